@@ -1,0 +1,159 @@
+//! Works out which rules apply to one login.
+
+use std::fmt;
+
+use ipnet::IpNet;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    AccountPolicy, Distributed, Origin, Override, Source, SourcePolicy, Span, Tier, Trusted,
+};
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Account {
+    /// The name that NSS gives, or a keyed hash for a name that does not resolve.
+    pub name: String,
+    /// `None` for a name that does not resolve.
+    pub uid: Option<u32>,
+}
+
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+#[serde(rename_all = "lowercase")]
+pub enum Factor {
+    #[default]
+    Password,
+    Otp,
+}
+
+impl fmt::Display for Factor {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(match self {
+            Factor::Password => "password",
+            Factor::Otp => "otp",
+        })
+    }
+}
+
+/// What the user database says of an account, as far as the policy asks.
+#[derive(Clone, Debug, Default)]
+pub struct Membership {
+    /// Those of [`Policy::groups`] that the account belongs to.
+    pub groups: Vec<String>,
+    /// It resolves, but not through `/etc/passwd`.
+    pub in_directory: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Attempt {
+    pub account: Account,
+    pub source: Source,
+    pub rules: Rules,
+}
+
+impl Attempt {
+    /// The source as the account sees it.
+    pub fn counted_source(&self) -> Source {
+        self.rules.trusted.map_or_else(|| self.source.clone(), Source::Trusted)
+    }
+}
+
+/// The policy, narrowed to one account, source and service.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Rules {
+    /// Failures are only logged, and no automatic lock applies.
+    pub exempt: bool,
+    /// Not even an administrator's lock applies: root at the console.
+    pub way_back_in: bool,
+    pub tiers: Vec<Tier>,
+    pub source_tiers: Vec<Tier>,
+    pub distributed: Option<Distributed>,
+    pub reset_after: Span,
+    pub daily_ceiling: u32,
+    pub familiar_for: Span,
+    pub spare_familiar: bool,
+    pub deny_key_logins: bool,
+    pub trusted: Option<IpNet>,
+    /// Scales the thresholds of `tiers` and `source_tiers`.
+    pub multiplier: u32,
+}
+
+#[derive(Clone, Copy)]
+pub struct Policy<'a> {
+    pub account: &'a AccountPolicy,
+    pub source: &'a SourcePolicy,
+    pub distributed: &'a Distributed,
+    pub trusted: &'a [Trusted],
+    pub overrides: &'a [Override],
+}
+
+impl<'a> Policy<'a> {
+    /// Every group that the policy names.
+    pub fn groups(self) -> impl Iterator<Item = &'a String> {
+        let overridden = self.overrides.iter().flat_map(|entry| entry.groups.iter().flatten());
+        overridden.chain(&self.account.admin_group)
+    }
+
+    pub fn attempt(self, account: Account, member: &Membership, origin: &Origin) -> Attempt {
+        let source = origin.source(account.uid, self.source.ipv6_prefix);
+        let trust = self.trust(&account, origin);
+        let entry = self.first_override(&account, member, origin);
+        let way_back_in = self.is_way_back_in(&account, member, &source);
+        let rules = Rules {
+            exempt: way_back_in
+                || entry.is_some_and(|entry| entry.exempt)
+                || trust.is_some_and(|(trusted, _)| trusted.exempt)
+                || (self.account.local_users_only && member.in_directory),
+            way_back_in,
+            tiers: entry
+                .and_then(|entry| entry.tiers.as_ref())
+                .unwrap_or(&self.account.tiers)
+                .clone(),
+            source_tiers: if source.is_lockable() { self.source.tiers.clone() } else { Vec::new() },
+            distributed: self.distributed.enabled.then_some(*self.distributed),
+            reset_after: self.account.reset_after,
+            daily_ceiling: self.account.daily_ceiling,
+            familiar_for: self.account.familiar_for,
+            spare_familiar: self.account.spare_familiar,
+            deny_key_logins: self.account.deny_key_logins,
+            trusted: trust.map(|(_, network)| network),
+            multiplier: trust.map_or(1, |(trusted, _)| trusted.multiplier),
+        };
+        Attempt { account, source, rules }
+    }
+
+    /// Only addresses match: whoever controls a reverse zone controls the host name.
+    fn trust(self, account: &Account, origin: &Origin) -> Option<(&'a Trusted, IpNet)> {
+        let address = origin.address?.to_canonical();
+        self.trusted
+            .iter()
+            .filter(|trusted| admits(&trusted.users, |user| *user == account.name))
+            .flat_map(|trusted| trusted.networks.iter().map(move |network| (trusted, network.0)))
+            .find(|(_, network)| network.contains(&address))
+    }
+
+    fn first_override(
+        self,
+        account: &Account,
+        member: &Membership,
+        origin: &Origin,
+    ) -> Option<&'a Override> {
+        self.overrides.iter().find(|entry| {
+            admits(&entry.users, |user| *user == account.name)
+                && admits(&entry.groups, |group| member.groups.contains(group))
+                && admits(&entry.services, |service| service.eq_ignore_ascii_case(&origin.service))
+        })
+    }
+
+    fn is_way_back_in(self, account: &Account, member: &Membership, source: &Source) -> bool {
+        let is_admin = account.uid == Some(0)
+            || self.account.admin_group.as_ref().is_some_and(|group| member.groups.contains(group));
+        is_admin && *source == Source::Console && !self.account.even_deny_root
+    }
+}
+
+/// A list that was left out admits everyone.
+fn admits(list: &Option<Vec<String>>, matches: impl Fn(&String) -> bool) -> bool {
+    list.as_ref().is_none_or(|list| list.iter().any(matches))
+}

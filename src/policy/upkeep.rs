@@ -1,0 +1,67 @@
+//! What the passing of time does to a record. There is no background job: whoever reads it next
+//! brings it up to date.
+
+use crate::{AccountRecord, Lock, SourceRecord, Span, Tally, Time};
+
+impl<Party> Tally<Party> {
+    /// After the clock is set back, nothing may wait for the old date to come round.
+    pub fn redate(&mut self, now: Time) {
+        self.failures.iter_mut().for_each(|failure| failure.at = failure.at.min(now));
+        self.locks.iter_mut().for_each(|lock| lock.since = lock.since.min(now));
+    }
+
+    /// Drops the failures that no rule can count any more. A lock keeps those behind it on show.
+    pub fn prune(&mut self, now: Time) {
+        let is_locked = !self.locks.is_empty();
+        self.failures.retain(|failure| {
+            let age = now - failure.at;
+            if failure.forgiven { age < Span::DAY } else { is_locked || age < self.horizon }
+        });
+    }
+
+    /// Ends the locks whose time is up. The failures that earned one have then served it.
+    fn end_locks(&mut self, now: Time, earned: impl Fn(&Lock, &Party) -> bool) -> Vec<Lock> {
+        let ended: Vec<Lock> = self.locks.extract_if(.., |lock| !lock.is_running(now)).collect();
+        for lock in ended.iter().filter(|lock| !lock.is_manual()) {
+            self.failures
+                .iter_mut()
+                .filter(|it| {
+                    it.factor == lock.factor && it.at <= lock.since && earned(lock, &it.party)
+                })
+                .for_each(|failure| failure.served = failure.served.max(lock.rank));
+        }
+        ended
+    }
+}
+
+impl SourceRecord {
+    pub fn expire(&mut self, now: Time) -> Vec<Lock> {
+        self.end_locks(now, |_, _| true)
+    }
+}
+
+impl AccountRecord {
+    pub fn redate(&mut self, now: Time) {
+        self.tally.redate(now);
+        self.logins.iter_mut().for_each(|login| login.at = login.at.min(now));
+        self.repeats.iter_mut().for_each(|repeat| repeat.at = repeat.at.min(now));
+    }
+
+    /// Digests of wrong passwords go too, after a day.
+    pub fn expire(&mut self, now: Time) -> Vec<Lock> {
+        self.repeats.retain(|repeat| now - repeat.at < Span::DAY);
+        self.tally.end_locks(now, |lock, source| lock.earned_by.contains(source))
+    }
+
+    pub fn prune(&mut self, familiar_for: Span, now: Time) {
+        self.tally.prune(now);
+        self.logins.retain(|login| now - login.at < familiar_for);
+    }
+
+    /// A name that is reused with a new uid starts clean.
+    pub fn claim(&mut self, uid: Option<u32>) {
+        if self.uid != uid {
+            *self = AccountRecord { uid, ..AccountRecord::default() };
+        }
+    }
+}
