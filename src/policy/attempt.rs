@@ -126,11 +126,15 @@ impl<'a> Policy<'a> {
     /// Only addresses match: whoever controls a reverse zone controls the host name.
     fn trust(self, account: &Account, origin: &Origin) -> Option<(&'a Trusted, IpNet)> {
         let address = origin.address?.to_canonical();
+        self.networks_of(account).find(|(_, network)| network.contains(&address))
+    }
+
+    /// The networks that are trusted for this account, in the order of the policy.
+    pub fn networks_of(self, account: &Account) -> impl Iterator<Item = (&'a Trusted, IpNet)> {
         self.trusted
             .iter()
             .filter(|trusted| admits(&trusted.users, |user| *user == account.name))
             .flat_map(|trusted| trusted.networks.iter().map(move |network| (trusted, network.0)))
-            .find(|(_, network)| network.contains(&address))
     }
 
     fn first_override(

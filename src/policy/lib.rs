@@ -24,7 +24,7 @@ pub use attempt::{Account, Attempt, Factor, Membership, Policy, Rules};
 pub use counting::Counter;
 pub use effect::Effect;
 pub use lock::{Code, Lock, Rank, Rule, Target};
-pub use record::{AccountRecord, Failure, Login, Records, Repeat, SourceRecord, Tally};
+pub use record::{AccountRecord, Failure, Records, Repeat, SourceRecord, Tally, Visit};
 pub use settings::{AccountPolicy, Distributed, Network, Override, SourcePolicy, Tier, Trusted};
 pub use source::{Origin, Source};
 pub use time::{Span, Time};

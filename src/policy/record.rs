@@ -32,7 +32,7 @@ pub struct AccountRecord {
     pub uid: Option<u32>,
     pub tally: Tally<Source>,
     /// Newest first.
-    pub logins: Vec<Login>,
+    pub logins: Vec<Visit>,
     pub repeats: Vec<Repeat>,
 }
 
@@ -40,7 +40,7 @@ pub struct AccountRecord {
 pub type SourceRecord = Tally<String>;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Login {
+pub struct Visit {
     pub source: Source,
     pub at: Time,
 }
@@ -115,7 +115,7 @@ impl AccountRecord {
         }
         self.logins.retain(|login| login.source != *source);
         let place = self.logins.partition_point(|login| login.at > at);
-        self.logins.insert(place, Login { source: source.clone(), at });
+        self.logins.insert(place, Visit { source: source.clone(), at });
         self.logins.truncate(Self::MOST_LOGINS);
     }
 

@@ -1,0 +1,105 @@
+//! What every command starts from: the policy in force, and the names on the command line.
+
+use std::ffi::OsStr;
+use std::net::IpAddr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use anyhow::{Result, bail};
+use nix::unistd::{Uid, User, geteuid, getuid};
+use tierlock_engine::config::DEFAULT_PATH;
+use tierlock_engine::policy::{Account, Source};
+use tierlock_engine::{Actor, Config, Engine, Level, Subject, text};
+
+use crate::output;
+
+pub struct Context {
+    pub engine: Engine,
+    pub json: bool,
+}
+
+impl Context {
+    pub fn new(conf: Option<&Path>, json: bool) -> Result<Context> {
+        Ok(Context::with(policy_in_force(conf)?, json))
+    }
+
+    pub fn with(config: Config, json: bool) -> Context {
+        let engine = Engine::new(config, |level, line| {
+            tierlock_support::syslog::write("tierlock", level, line);
+            if level == Level::Critical {
+                output::warn(line);
+            }
+        });
+        Context { engine, json }
+    }
+
+    /// A name that does not resolve is taken for a typo, unless the store knows it.
+    pub fn account(&self, typed: &OsStr) -> Result<Account> {
+        let account = self.engine.account(typed.as_bytes())?;
+        if account.uid.is_some() {
+            return Ok(account);
+        }
+        // It may also be a hash that `status` showed, or an account that has been deleted.
+        let stored = self.engine.inspect(|ledger| {
+            if !ledger.scopes(&Subject::Account(account.clone()))?.is_empty() {
+                return Ok(Some(account.clone()));
+            }
+            Ok(ledger
+                .accounts()?
+                .into_iter()
+                .find(|known| known.name.as_bytes() == typed.as_bytes()))
+        })?;
+        match stored {
+            Some(account) => Ok(account),
+            None => bail!("there is no user named \"{}\"", text::inert(typed.as_bytes())),
+        }
+    }
+
+    /// An address stands for its whole source, so for its prefix if it is IPv6.
+    pub fn source(&self, text: &str) -> Result<Source> {
+        let prefix = self.engine.config.source.ipv6_prefix;
+        match text.parse::<IpAddr>() {
+            Ok(address) => Ok(Source::of_address(address, prefix)),
+            Err(_) => text::inert(text).parse().map_err(anyhow::Error::msg),
+        }
+    }
+
+    /// The account or the source, whichever of the two was given.
+    pub fn subject(&self, user: Option<&OsStr>, source: Option<&str>) -> Result<Option<Subject>> {
+        Ok(match (user, source) {
+            (Some(user), _) => Some(Subject::Account(self.account(user)?)),
+            (_, Some(source)) => Some(Subject::Source(self.source(source)?)),
+            _ => None,
+        })
+    }
+
+    /// Who is making a change. Fails early for someone who may not.
+    pub fn actor(&self) -> Result<Actor> {
+        if !self.engine.config.is_in_reach() {
+            bail!("only root may change the store; run this with sudo");
+        }
+        let login_uid = || std::fs::read_to_string("/proc/self/loginuid").ok()?.parse().ok();
+        let name_of = |uid| Some(User::from_uid(uid).ok()??.name);
+        let behind_root =
+            || std::env::var("SUDO_USER").ok().or_else(|| name_of(Uid::from_raw(login_uid()?)));
+        let name = geteuid().is_root().then(behind_root).flatten().or_else(|| name_of(getuid()));
+        Ok(Actor(name.unwrap_or_else(|| getuid().to_string())))
+    }
+}
+
+/// With a broken file, the commands use what logins use: an administrator must be able to unlock.
+pub fn policy_in_force(conf: Option<&Path>) -> Result<Config> {
+    let loaded = Config::load(conf.unwrap_or(Path::new(DEFAULT_PATH)));
+    match &loaded.problem {
+        Some(problem) if conf.is_some() && !loaded.is_last_good => bail!(problem.clone()),
+        _ => loaded.complaint().iter().for_each(output::warn),
+    }
+    Ok(loaded.config)
+}
+
+pub fn name_of(subject: &Subject) -> String {
+    match subject {
+        Subject::Account(account) => account.name.clone(),
+        Subject::Source(source) => source.to_string(),
+    }
+}

@@ -1,0 +1,66 @@
+//! Tables, colour and JSON. Colour is stripped for pipes and under `NO_COLOR`.
+
+use std::fmt::Display;
+use std::io::{self, BufWriter, Write};
+
+use anstyle::{AnsiColor, Style};
+use comfy_table::{Table, presets};
+use serde::Serialize;
+use tierlock_engine::text;
+
+pub const BAD: Style = AnsiColor::Red.on_default().bold();
+pub const GOOD: Style = AnsiColor::Green.on_default();
+pub const HEADING: Style = Style::new().bold();
+
+pub fn paint(style: Style, text: impl Display) -> String {
+    format!("{style}{text}{style:#}")
+}
+
+pub fn stdout() -> impl Write {
+    BufWriter::new(anstream::stdout().lock())
+}
+
+pub fn print(text: impl Display) -> io::Result<()> {
+    let mut out = stdout();
+    writeln!(out, "{text}").and_then(|()| out.flush())
+}
+
+pub fn print_json(value: &impl Serialize) -> io::Result<()> {
+    print(serde_json::to_string_pretty(value)?)
+}
+
+/// One line on standard error.
+pub fn warn(text: impl Display) {
+    let _ = writeln!(
+        io::stderr(),
+        "tierlock: {}",
+        text::inert_up_to(text.to_string().as_bytes(), 2000)
+    );
+}
+
+pub fn table<const N: usize>(
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> String {
+    let mut table = Table::new();
+    table.load_preset(presets::NOTHING).set_header(header.map(|title| paint(HEADING, title)));
+    table.add_rows(rows).column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
+    table.trim_fmt()
+}
+
+/// "1 lock", "2 locks".
+pub fn count(number: impl Display, noun: &str) -> String {
+    let number = number.to_string();
+    format!("{number} {noun}{}", if number == "1" { "" } else { "s" })
+}
+
+/// "23h 59m 07s". `None` is a lock with no end.
+pub fn time_left(seconds: Option<u64>) -> String {
+    match seconds {
+        None => "until reset".into(),
+        Some(seconds @ ..3600) => format!("{}m {:02}s", seconds / 60, seconds % 60),
+        Some(seconds) => {
+            format!("{}h {:02}m {:02}s", seconds / 3600, seconds / 60 % 60, seconds % 60)
+        }
+    }
+}

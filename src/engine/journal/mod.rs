@@ -1,0 +1,118 @@
+//! The history: one file of JSON lines per UTC day.
+
+mod budget;
+mod read;
+mod summary;
+
+use std::fs::{self, File, Permissions};
+use std::io::{self, Write};
+use std::os::unix::fs::{MetadataExt, PermissionsExt, chown, fchown};
+use std::path::{Path, PathBuf};
+
+use nix::unistd::{Group, geteuid};
+use tierlock_policy::{Span, Time};
+
+pub use read::{Position, Reader, parse_line};
+
+use crate::config::Journal;
+use crate::fault::During;
+use crate::{Event, Result, files};
+
+/// The group that may read the journal, if it exists.
+pub const GROUP: &str = "tierlock";
+const FILE_MODE: u32 = 0o640;
+
+/// One day's file.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Day {
+    pub start: Time,
+    pub path: PathBuf,
+}
+
+impl Day {
+    fn of(dir: &Path, time: Time) -> Day {
+        let start = Time(time.0 - time.0 % Span::DAY.0);
+        let mut name = start.to_string();
+        name.replace_range(10.., ".jsonl");
+        Day { start, path: dir.join(name) }
+    }
+
+    pub fn end(&self) -> Time {
+        self.start + Span::DAY
+    }
+
+    pub fn size(&self) -> u64 {
+        fs::metadata(&self.path).map_or(0, |metadata| metadata.len())
+    }
+}
+
+/// The days that have a file, oldest first.
+pub fn days(dir: &Path) -> Result<Vec<Day>> {
+    let mut days = Vec::new();
+    for item in files::if_present(fs::read_dir(dir)).during("read", dir)?.into_iter().flatten() {
+        let name = item.during("read", dir)?.file_name();
+        let date = name.to_str().and_then(|name| name.strip_suffix(".jsonl"));
+        let start = date.and_then(|date| format!("{date}T00:00:00Z").parse().ok());
+        days.extend(start.map(|start| Day { start, path: dir.join(name) }));
+    }
+    days.sort_unstable();
+    Ok(days)
+}
+
+/// Writes the event, or counts it toward a summary if the day has no room for its kind.
+pub fn append(journal: &Journal, event: &Event) -> Result<()> {
+    let day = Day::of(&journal.dir, event.time);
+    let (file, size) = open(journal, &day).during("write", &day.path)?;
+    let written = match budget::has_room(journal, &day, size, event)? {
+        true => write_line(&file, size, event),
+        false => summary::count(&day, event, |summary| write_line(&file, size, summary)),
+    };
+    written.during("write", &day.path)
+}
+
+/// One `write` in append mode, so that lines from parallel logins never interleave.
+fn write_line(mut file: &File, size: u64, event: &Event) -> io::Result<()> {
+    let mut line = serde_json::to_vec(event)?;
+    line.push(b'\n');
+    // The margin is for what others append meanwhile.
+    files::ensure_may_reach(size + (1 << 20))?;
+    if file.write(&line)? == line.len() { Ok(()) } else { Err(io::ErrorKind::StorageFull.into()) }
+}
+
+fn open(journal: &Journal, day: &Day) -> io::Result<(File, u64)> {
+    let file = match files::if_present(files::options().append(true).open(&day.path))? {
+        Some(file) => file,
+        None => begin_day(journal, day)?,
+    };
+    let metadata = file.metadata()?;
+    // Checked on every open, because the login that created the file may have been killed.
+    if metadata.mode() & 0o777 != FILE_MODE && metadata.len() == 0 {
+        share(&file)?;
+    }
+    Ok((file, metadata.len()))
+}
+
+fn begin_day(journal: &Journal, day: &Day) -> io::Result<File> {
+    if !journal.dir.exists() {
+        files::create_dir(&journal.dir, 0o750)?;
+        chown(&journal.dir, None, readers())?;
+    }
+    for old in days(&journal.dir).unwrap_or_default().iter().filter(|old| *old < day) {
+        if old.end() + journal.keep <= day.start {
+            let _ = fs::remove_file(&old.path);
+            let _ = fs::remove_file(summary::path(old));
+        }
+    }
+    files::options().append(true).create(true).open(&day.path)
+}
+
+/// Under `su` a new file would belong to the caller's group, so the group is always set.
+pub fn share(file: &File) -> io::Result<()> {
+    fchown(file, None, readers())?;
+    file.set_permissions(Permissions::from_mode(FILE_MODE))
+}
+
+fn readers() -> Option<u32> {
+    let group = || Group::from_name(GROUP).ok().flatten().map_or(0, |group| group.gid.as_raw());
+    geteuid().is_root().then(group)
+}

@@ -1,0 +1,94 @@
+//! How records are named: a letter for the kind, the name, a NUL, and the scope.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use tierlock_policy::{Account, Source};
+
+// The kinds that a flood can create sort last, where the sweep looks for room.
+pub(crate) const ACCOUNTS: &[u8] = b"a";
+pub(crate) const SOURCES: &[u8] = b"s";
+pub(crate) const UNKNOWN_NAMES: &[u8] = b"u";
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Subject {
+    Account(Account),
+    Source(Source),
+}
+
+/// Whose word a record rests on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Scope {
+    /// Privileged logins on this host.
+    Host,
+    /// What one unprivileged process reported. It may lie, so it binds only that uid.
+    Caller(u32),
+    /// What the hosts of a fleet have seen together.
+    Fleet,
+}
+
+impl Scope {
+    /// The scopes whose locks bind an attempt in this one, narrowest first.
+    pub(super) fn obeys(self) -> impl Iterator<Item = Scope> {
+        matches!(self, Scope::Caller(_))
+            .then_some(self)
+            .into_iter()
+            .chain([Scope::Host, Scope::Fleet])
+    }
+}
+
+impl fmt::Display for Scope {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Scope::Host => f.write_str("host"),
+            Scope::Caller(uid) => write!(f, "caller:{uid}"),
+            Scope::Fleet => f.write_str("fleet"),
+        }
+    }
+}
+
+pub(crate) enum Key {}
+
+impl Key {
+    pub fn account(account: &Account, scope: Scope) -> Vec<u8> {
+        let kind = if account.uid.is_some() { ACCOUNTS } else { UNKNOWN_NAMES };
+        Key::join(kind, &account.name, scope)
+    }
+
+    pub fn source(source: &Source, scope: Scope) -> Vec<u8> {
+        Key::join(SOURCES, &source.to_string(), scope)
+    }
+
+    /// The prefix that the subject's keys share, in all scopes.
+    pub fn family(subject: &Subject) -> Vec<u8> {
+        match subject {
+            Subject::Account(account) => Key::account(account, Scope::Host),
+            Subject::Source(source) => Key::source(source, Scope::Host),
+        }
+    }
+
+    fn join(kind: &[u8], name: &str, scope: Scope) -> Vec<u8> {
+        let scope = match scope {
+            Scope::Host => String::new(),
+            Scope::Caller(uid) => uid.to_string(),
+            Scope::Fleet => "fleet".into(),
+        };
+        [kind, name.as_bytes(), b"\0", scope.as_bytes()].concat()
+    }
+
+    pub fn name(key: &[u8]) -> &str {
+        Key::split(key).map_or("", |(name, _)| name)
+    }
+
+    pub fn scope(key: &[u8]) -> Option<Scope> {
+        match Key::split(key)?.1 {
+            "" => Some(Scope::Host),
+            "fleet" => Some(Scope::Fleet),
+            uid => uid.parse().ok().map(Scope::Caller),
+        }
+    }
+
+    fn split(key: &[u8]) -> Option<(&str, &str)> {
+        str::from_utf8(key.get(1..)?).ok()?.split_once('\0')
+    }
+}

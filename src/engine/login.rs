@@ -1,0 +1,328 @@
+//! The steps of one login, and the verdict on each.
+
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+use tierlock_policy::{Attempt, Effect, Factor, Lock, Origin, Span, Time};
+
+use crate::config::{OnError, ShowRemaining};
+use crate::{
+    Change, Engine, Event, Facts, Fault, Kind, Ledger, Result, Scope, identity, now, spill, text,
+};
+
+/// What the host program says about a login.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Request {
+    /// As typed.
+    pub user: Vec<u8>,
+    pub origin: Origin,
+    pub remote_user: Option<String>,
+    /// The host replaces the passwords of unknown users, as sshd does.
+    pub masks_passwords: bool,
+    /// A failure will be held to the constant delay.
+    pub is_delayed: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Step {
+    /// Is the login locked?
+    Check,
+    /// The same, for an answer that is about to reach the verifier.
+    Answer(Factor),
+    /// The same, once a verifier has accepted the answer.
+    Verified,
+    /// `token` is a fingerprint of the wrong password.
+    Fail {
+        factor: Factor,
+        reason: Option<String>,
+        token: Option<u64>,
+    },
+    Succeed {
+        passed_otp: bool,
+    },
+    /// The authentication ended with nothing to count.
+    Abandon,
+    /// The account phase of a login that did not authenticate through PAM.
+    Admit,
+    PasswordChanged,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Verdict {
+    /// `remaining` is the number of attempts to warn of, if the policy shows it.
+    Open { remaining: Option<u32> },
+    /// `is_new` is for the failure that started the lock.
+    Locked { lock: Lock, left: Span, is_new: bool },
+    /// Refused because a failure could not be counted.
+    Closed,
+}
+
+impl Verdict {
+    pub const OPEN: Verdict = Verdict::Open { remaining: None };
+
+    fn locked(lock: Lock, now: Time, is_new: bool) -> Verdict {
+        Verdict::Locked { left: lock.remaining(now), lock, is_new }
+    }
+}
+
+pub struct Login {
+    pub attempt: Attempt,
+    pub(crate) scope: Scope,
+    pub(crate) facts: Facts,
+    /// The spill entry that counts if this process dies.
+    pub(crate) pending: Option<String>,
+    /// An ordinary user runs this very process, and so can limit, stop or kill it.
+    is_at_users_mercy: bool,
+    masks_passwords: bool,
+    is_delayed: bool,
+    step_began: Instant,
+    longest_step: Duration,
+    all_steps: Duration,
+}
+
+impl Engine {
+    /// A fault here gives the verdict for every step.
+    pub fn begin(&self, request: &Request, scope: Scope) -> std::result::Result<Login, Verdict> {
+        let step_began = Instant::now();
+        let is_at_users_mercy = request.origin.caller != 0 && scope == Scope::Host;
+        let attempt = self.attempt(&request.user, &request.origin).map_err(|fault| {
+            let verdict = self.verdict_on(&fault, is_at_users_mercy);
+            self.log_complaints();
+            verdict
+        })?;
+        Ok(Login {
+            facts: self.facts(request, &attempt, scope),
+            attempt,
+            scope,
+            pending: None,
+            is_at_users_mercy,
+            masks_passwords: request.masks_passwords,
+            is_delayed: request.is_delayed,
+            step_began,
+            longest_step: Duration::ZERO,
+            all_steps: step_began.elapsed(),
+        })
+    }
+
+    /// Takes one step, and logs what it did. A refusal is logged each time: stop after the first.
+    pub fn step(&self, login: &mut Login, step: &Step) -> Verdict {
+        login.step_began = Instant::now();
+        let outcome = match step {
+            Step::Check | Step::Verified => self.check(login),
+            Step::Answer(factor) => self.answer(login, *factor),
+            Step::Fail { factor, reason, token } => {
+                self.fail(login, *factor, reason.as_deref(), *token)
+            }
+            Step::Succeed { passed_otp } => self.succeed(login, *passed_otp),
+            Step::Abandon => Ok(Verdict::OPEN),
+            Step::Admit => self.admit(login),
+            Step::PasswordChanged => self.password_changed(login),
+        };
+        let verdict =
+            outcome.unwrap_or_else(|fault| self.verdict_on(&fault, login.is_at_users_mercy));
+        if !matches!((step, &verdict), (Step::Check | Step::Answer(_), Verdict::Open { .. })) {
+            self.withdraw(login);
+        }
+        self.log_complaints();
+        (login.longest_step, login.all_steps) = login.timing();
+        verdict
+    }
+
+    fn verdict_on(&self, fault: &Fault, is_at_users_mercy: bool) -> Verdict {
+        let is_refused = self.config.on_error == OnError::Deny
+            || matches!(fault, Fault::Crowded)
+            || (is_at_users_mercy && fault.is_starvation());
+        let outcome =
+            if is_refused { "refusing the login" } else { "on_error lets the verifier decide" };
+        self.complain(format_args!("{fault}; nothing can be recorded, {outcome}"));
+        if is_refused { Verdict::Closed } else { Verdict::OPEN }
+    }
+
+    fn check(&self, login: &Login) -> Result<Verdict> {
+        let attempt = &login.attempt;
+        let (lock, is_overrun) = self.consult(|ledger| {
+            let is_overrun = ledger.backlog() >= spill::FULL && !is_known(ledger, login)?;
+            Ok((ledger.refusal(attempt, login.scope)?, is_overrun))
+        })?;
+        match lock {
+            Some(lock) => Ok(self.refuse(login, lock)),
+            None if attempt.rules.exempt => Ok(Verdict::OPEN),
+            None if is_overrun => {
+                self.complain(format_args!("{}; refusing strangers", Fault::SpillFull));
+                Ok(Verdict::Closed)
+            }
+            None if self.config.on_error == OnError::Deny => {
+                self.ensure_recording().map(|()| Verdict::OPEN)
+            }
+            None => Ok(Verdict::OPEN),
+        }
+    }
+
+    fn answer(&self, login: &mut Login, factor: Factor) -> Result<Verdict> {
+        if login.is_at_users_mercy {
+            match self.announce(login, factor) {
+                // Without the spill area, the store must be in this process's reach.
+                Err(fault @ Fault::Io { .. }) => {
+                    self.complain(fault);
+                    self.ensure_recording()
+                        .or_else(|fault| if fault.is_starvation() { Err(fault) } else { Ok(()) })?;
+                }
+                announced => announced?,
+            }
+        }
+        self.check(login)
+    }
+
+    fn fail(
+        &self,
+        login: &Login,
+        factor: Factor,
+        reason: Option<&str>,
+        token: Option<u64>,
+    ) -> Result<Verdict> {
+        if self.was_counted_meanwhile(login) {
+            return self.check(login);
+        }
+        let (attempt, scope) = (&login.attempt, login.scope);
+        let digest = self.repeat_digest(login, token.filter(|_| factor == Factor::Password))?;
+        let change = Change::Failure { attempt: attempt.clone(), scope, factor, digest };
+        let applied = self.submit(&change, |ledger| {
+            Ok((ledger.refusal(attempt, scope)?, ledger.remaining(attempt, scope, factor)?))
+        });
+        let label = |event: &mut Event| {
+            event.factor.get_or_insert(factor);
+            if event.event == Kind::LoginFailed {
+                event.reason =
+                    Some(reason.map_or_else(|| default_reason(factor).into(), text::inert));
+            }
+        };
+        let applied = applied
+            .inspect_err(|_| self.log(login, &[Effect::Failed { attempts: None }], now(), label))?;
+        self.log(login, &applied.effects, applied.at, label);
+
+        let was_refused = matches!(applied.effects.first(), Some(Effect::Refused(_)));
+        let is_shown = match self.config.messages.show_remaining {
+            ShowRemaining::Trusted => attempt.rules.trusted.is_some(),
+            choice => choice == ShowRemaining::Always,
+        };
+        Ok(match applied.value {
+            (Some(lock), _) => Verdict::locked(lock, applied.at, !was_refused),
+            (None, remaining) => Verdict::Open { remaining: remaining.filter(|_| is_shown) },
+        })
+    }
+
+    /// Behind sshd's masking, repeats could be seen only for names that exist. So there they are
+    /// free only at a source that has logged in, and knows that already.
+    fn repeat_digest(&self, login: &Login, token: Option<u64>) -> Result<Option<u32>> {
+        let Some(token) = token.filter(|_| !self.config.account.count_repeats) else {
+            return Ok(None);
+        };
+        let is_safe = !login.masks_passwords || self.view(|ledger| has_logged_in(ledger, login))?;
+        let name = login.attempt.account.name.as_bytes();
+        Ok(is_safe.then(|| self.secret().hash(&[b"repeat", name, &token.to_le_bytes()]) as u32))
+    }
+
+    /// A success that cannot be written down is still a success.
+    fn succeed(&self, login: &Login, passed_otp: bool) -> Result<Verdict> {
+        let change =
+            Change::Success { attempt: login.attempt.clone(), scope: login.scope, passed_otp };
+        let (effects, at) = match self.submit(&change, |_| Ok(())) {
+            Ok(applied) => (applied.effects, applied.at),
+            Err(fault) => {
+                self.complain(fault);
+                (vec![Effect::Succeeded { forgiven: 0 }], now())
+            }
+        };
+        let factor = if passed_otp { Factor::Otp } else { Factor::Password };
+        self.log(login, &effects, at, |event| event.factor = event.factor.or(Some(factor)));
+        Ok(match effects.into_iter().next() {
+            Some(Effect::Refused(lock)) => Verdict::locked(lock, at, false),
+            _ => Verdict::OPEN,
+        })
+    }
+
+    /// Keys and cron guess nothing, so no fault of ours refuses them.
+    fn admit(&self, login: &Login) -> Result<Verdict> {
+        let lock = self.view(|ledger| ledger.key_refusal(&login.attempt, login.scope));
+        let lock = lock.inspect_err(|fault| self.complain(fault)).unwrap_or_default();
+        Ok(lock.map_or(Verdict::OPEN, |lock| self.refuse(login, lock)))
+    }
+
+    fn password_changed(&self, login: &Login) -> Result<Verdict> {
+        let applied =
+            self.submit(&Change::PasswordChange(login.attempt.account.clone()), |_| Ok(()))?;
+        self.log(login, &applied.effects, applied.at, |event| {
+            event.by = Some(Event::BY_PASSWORD_CHANGE.into());
+        });
+        Ok(Verdict::OPEN)
+    }
+
+    fn refuse(&self, login: &Login, lock: Lock) -> Verdict {
+        let now = now();
+        self.log(login, &[Effect::Refused(lock.clone())], now, |_| ());
+        Verdict::locked(lock, now, false)
+    }
+
+    fn log(&self, login: &Login, effects: &[Effect], at: Time, label: impl Fn(&mut Event)) {
+        let (longest, total) = login.timing();
+        self.publish(&login.facts.events(effects, at, |event| {
+            if event.event.is_attempt() {
+                event.check_us = u64::try_from(longest.as_micros()).ok();
+                event.total_us = u64::try_from(total.as_micros()).ok();
+                event.delayed = login.is_delayed
+                    && matches!(event.event, Kind::LoginFailed | Kind::LoginRefused);
+            }
+            label(event);
+        }));
+    }
+
+    fn facts(&self, request: &Request, attempt: &Attempt, scope: Scope) -> Facts {
+        let origin = &request.origin;
+        let is_named = attempt.account.uid.is_none() && self.config.log_unknown_names;
+        let address = origin.address.map(|address| address.to_canonical().to_string());
+        let place = address.as_ref().or(origin.host.as_ref()).or(origin.tty.as_ref());
+        let [place, remote_user] =
+            [place, request.remote_user.as_ref()].map(|it| it.map_or(&b""[..], String::as_bytes));
+        let device =
+            self.secret().hash(&[b"device", place, remote_user, &origin.caller.to_le_bytes()]);
+        Facts {
+            user: Some(match is_named {
+                true => text::inert(identity::lower_case(&request.user)),
+                false => attempt.account.name.clone(),
+            }),
+            uid: attempt.account.uid,
+            source: Some(attempt.source.to_string()),
+            address,
+            service: Some(origin.service.clone()),
+            tty: origin.tty.clone(),
+            device: Some(format!("{device:016x}")),
+            scope,
+        }
+    }
+}
+
+impl Login {
+    /// The longest step and the sum of all, the running one included.
+    fn timing(&self) -> (Duration, Duration) {
+        let running = self.step_began.elapsed();
+        (self.longest_step.max(running), self.all_steps + running)
+    }
+}
+
+fn default_reason(factor: Factor) -> &'static str {
+    match factor {
+        Factor::Password => "INVALID_PASSWORD",
+        Factor::Otp => "INVALID_OTP",
+    }
+}
+
+fn has_logged_in(ledger: &mut Ledger, login: &Login) -> Result<bool> {
+    let Attempt { account, source, rules } = &login.attempt;
+    Ok(ledger.account(account, login.scope)?.has_logged_in_from(source, rules, ledger.now()))
+}
+
+fn is_known(ledger: &mut Ledger, login: &Login) -> Result<bool> {
+    Ok(login.attempt.counted_source().is_always_familiar() || has_logged_in(ledger, login)?)
+}

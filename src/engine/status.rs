@@ -1,0 +1,186 @@
+//! What the records say about an account or a source. The JSON field names are a public interface.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use tierlock_policy::{
+    Account, AccountRecord, Code, Factor, Lock, Origin, Rule, Rules, Source, Span, Time,
+};
+
+use crate::{Engine, Ledger, Result, Scope, Subject};
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct AccountStatus {
+    pub user: String,
+    pub uid: Option<u32>,
+    pub locked: bool,
+    pub locks: Vec<LockStatus>,
+    pub sources: Vec<CounterStatus>,
+    /// The familiar sources that no lock shuts out.
+    pub open_from: Vec<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct SourceStatus {
+    pub source: String,
+    pub locked: bool,
+    pub locks: Vec<LockStatus>,
+    pub failures: usize,
+    /// Failures by account.
+    pub accounts: BTreeMap<String, usize>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct LockStatus {
+    pub code: Code,
+    pub rule: String,
+    pub factor: Option<Factor>,
+    pub since: String,
+    /// `None`, as is `remaining_seconds`, for a lock that lasts until it is reset.
+    pub until: Option<String>,
+    pub remaining_seconds: Option<u64>,
+    pub earned_by: Vec<String>,
+    pub by: Option<String>,
+    pub reason: Option<String>,
+    pub scope: String,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct CounterStatus {
+    pub source: String,
+    pub factor: Factor,
+    /// Toward the first tier.
+    pub failures: u32,
+    pub failures_24h: u32,
+    pub last_failure: String,
+    pub familiar: bool,
+    pub scope: String,
+}
+
+impl LockStatus {
+    pub fn new(lock: &Lock, scope: Scope, now: Time) -> LockStatus {
+        let (by, reason) = match &lock.rule {
+            Rule::Administrator { by, reason } => (Some(by.clone()), reason.clone()),
+            _ => (None, None),
+        };
+        LockStatus {
+            code: lock.code(),
+            rule: lock.rule.to_string(),
+            factor: (!lock.is_manual()).then_some(lock.factor),
+            since: lock.since.to_second(),
+            until: lock.until().map(Time::to_second),
+            remaining_seconds: lock.until().map(|until| (until - now).ceil(Span::SECOND)),
+            earned_by: lock.earned_by.iter().map(Source::to_string).collect(),
+            by,
+            reason,
+            scope: scope.to_string(),
+        }
+    }
+}
+
+/// An origin that no account has seen.
+pub fn stranger(service: &str) -> Origin {
+    Origin { service: service.into(), host: Some(String::new()), ..Origin::default() }
+}
+
+/// An origin that the rules see as `source`.
+pub fn origin_of(source: &Source, account: &Account, service: &str) -> Origin {
+    let origin = Origin { service: service.into(), ..Origin::default() };
+    match source {
+        Source::Address(net) | Source::Trusted(net) => {
+            Origin { address: Some(net.addr()), ..origin }
+        }
+        Source::Host(name) => Origin { host: Some(name.clone()), ..origin },
+        Source::Console => Origin { tty: Some("/dev/tty1".into()), ..origin },
+        Source::Local => Origin { caller: account.uid.unwrap_or(u32::MAX), ..origin },
+        Source::LocalUser(uid) => Origin { caller: *uid, ..origin },
+        Source::Service(name) => Origin { service: name.clone(), ..origin },
+    }
+}
+
+impl Engine {
+    pub fn account_status(&self, ledger: &mut Ledger, account: &Account) -> Result<AccountStatus> {
+        let (member, now) = (self.membership(account)?, ledger.now());
+        let attempt =
+            |origin: &Origin| self.config.policy().attempt(account.clone(), &member, origin);
+        let rules = attempt(&stranger("")).rules;
+
+        let (mut locks, mut sources) = (Vec::new(), Vec::new());
+        let mut familiar = vec![Source::Console];
+        familiar.extend(account.uid.filter(|uid| *uid != 0).map(|_| Source::Local));
+        familiar
+            .extend(self.config.policy().networks_of(account).map(|(_, net)| Source::Trusted(net)));
+        for scope in ledger.scopes(&Subject::Account(account.clone()))? {
+            let record = ledger.account(account, scope)?;
+            add_locks(&mut locks, &record.tally.locks, scope);
+            sources.extend(counters(&record, scope, &rules, now));
+            if scope == Scope::Host {
+                let logins = record.logins.iter().map(|login| login.source.clone());
+                familiar
+                    .extend(logins.filter(|source| record.has_logged_in_from(source, &rules, now)));
+            }
+        }
+        let mut open_from = Vec::new();
+        for source in familiar {
+            if ledger.refusal(&attempt(&origin_of(&source, account, "")), Scope::Host)?.is_none() {
+                open_from.push(source.to_string());
+            }
+        }
+        let (user, locks) = (account.name.clone(), longest_first(locks, now));
+        Ok(AccountStatus {
+            user,
+            uid: account.uid,
+            locked: !locks.is_empty(),
+            locks,
+            sources,
+            open_from,
+        })
+    }
+
+    pub fn source_status(&self, ledger: &mut Ledger, source: &Source) -> Result<SourceStatus> {
+        let (mut locks, mut accounts) = (Vec::new(), BTreeMap::new());
+        for scope in ledger.scopes(&Subject::Source(source.clone()))? {
+            let mut record = ledger.source(source, scope)?;
+            record.prune(ledger.now());
+            add_locks(&mut locks, &record.locks, scope);
+            for failure in record.failures {
+                *accounts.entry(failure.party).or_default() += 1;
+            }
+        }
+        let (failures, locks) = (accounts.values().sum(), longest_first(locks, ledger.now()));
+        Ok(SourceStatus {
+            source: source.to_string(),
+            locked: !locks.is_empty(),
+            locks,
+            failures,
+            accounts,
+        })
+    }
+}
+
+/// The fleet's copy of a lock that this host started is not shown twice.
+fn add_locks(all: &mut Vec<(Lock, Scope)>, locks: &[Lock], scope: Scope) {
+    for lock in locks {
+        if scope != Scope::Fleet || all.iter().all(|(known, _)| known != lock) {
+            all.push((lock.clone(), scope));
+        }
+    }
+}
+
+fn longest_first(mut locks: Vec<(Lock, Scope)>, now: Time) -> Vec<LockStatus> {
+    locks.sort_by_key(|(lock, _)| std::cmp::Reverse(lock.remaining(now)));
+    locks.iter().map(|(lock, scope)| LockStatus::new(lock, *scope, now)).collect()
+}
+
+fn counters(record: &AccountRecord, scope: Scope, rules: &Rules, now: Time) -> Vec<CounterStatus> {
+    let status = |counter: tierlock_policy::Counter| CounterStatus {
+        source: counter.source.to_string(),
+        factor: counter.factor,
+        failures: counter.failures,
+        failures_24h: counter.today,
+        last_failure: counter.last.to_second(),
+        familiar: counter.familiar,
+        scope: scope.to_string(),
+    };
+    record.counters(rules, now).into_iter().map(status).collect()
+}

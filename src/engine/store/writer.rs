@@ -1,0 +1,93 @@
+//! The right to change the store: creating it, committing to it and setting it aside.
+
+use std::fs::{self, File};
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use nix::fcntl::Flock;
+
+use super::{CAPACITY, Edits, FORMAT, FORMAT_KEY, Snapshot, data_path, lmdb, seal};
+use crate::fault::During;
+use crate::{Fault, Result, files};
+
+/// Either way, a power cut leaves a sound store.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Durability {
+    /// One sync. A power cut may undo this commit, until the next one or the kernel's write-back.
+    NextCommit,
+    /// Two syncs.
+    Now,
+}
+
+/// The lock file holds this byte while a process is inside LMDB.
+const INSIDE: [u8; 1] = *b"!";
+const OUTSIDE: [u8; 1] = *b" ";
+
+pub(crate) struct Writer<'a> {
+    dir: &'a Path,
+    gate: Flock<File>,
+}
+
+pub(super) fn lock_gate(dir: &Path, patience: Duration, create: bool) -> Result<Flock<File>> {
+    let path = dir.join("lock");
+    let open = || files::options().read(true).write(true).create(create).open(&path);
+    let file = match files::if_present(open()).during("open", &path)? {
+        None if create => {
+            files::create_dir(dir, 0o700).and_then(|()| open()).during("create", dir)?
+        }
+        file => file.ok_or(Fault::Busy)?,
+    };
+    files::lock(file, patience).during("lock", &path)?.ok_or(Fault::Busy)
+}
+
+impl<'a> Writer<'a> {
+    pub fn acquire(dir: &'a Path, patience: Duration) -> Result<Self> {
+        files::ensure_may_reach(CAPACITY).during("write", &data_path(dir))?;
+        Ok(Writer { dir, gate: lock_gate(dir, patience, true)? })
+    }
+
+    /// The newest version. If the last writer died inside LMDB, the whole file is checked first:
+    /// damage shows as an error here, and a login that was merely killed costs nothing more.
+    pub fn snapshot(&self) -> Result<Snapshot> {
+        let snapshot = Snapshot::open(self.dir)?;
+        let mut mark = OUTSIDE;
+        self.gate.read_at(&mut mark, 0).during("read", self.dir)?;
+        if mark == INSIDE || snapshot.looks_cut_short()? {
+            snapshot.verify()?;
+        }
+        Ok(snapshot)
+    }
+
+    pub fn commit(&self, base: Snapshot, edits: &Edits, durability: Durability) -> Result<()> {
+        let exists = base.exists();
+        drop(base);
+        if !exists {
+            return self.create(edits.clone());
+        }
+        self.gate.write_all_at(&INSIDE, 0).during("write", self.dir)?;
+        lmdb::commit(&data_path(self.dir), edits, durability)?;
+        let _ = self.gate.write_all_at(&OUTSIDE, 0);
+        Ok(())
+    }
+
+    /// Built under another name, so that a killed login never leaves half a store.
+    fn create(&self, mut edits: Edits) -> Result<()> {
+        let (path, draft) = (data_path(self.dir), self.dir.join("data.mdb.new"));
+        edits.insert(FORMAT_KEY.to_vec(), Some(seal(FORMAT_KEY, &FORMAT)?));
+        files::if_present(fs::remove_file(&draft)).during("remove", &draft)?;
+        lmdb::commit(&draft, &edits, Durability::Now)?;
+        fs::rename(&draft, &path).during("create", &path)?;
+        let _ = File::open(self.dir).and_then(|dir| dir.sync_all());
+        Ok(())
+    }
+
+    /// Renames the file, and returns its new name. The next commit begins a new store.
+    pub fn set_aside(&self) -> Result<PathBuf> {
+        let path = data_path(self.dir);
+        let suffix = format!(".damaged-{}-{:04x}", crate::now().0 / 1000, crate::random() as u16);
+        let aside = files::with_suffix(&path, &suffix);
+        fs::rename(&path, &aside).during("set aside", &path)?;
+        Ok(aside)
+    }
+}

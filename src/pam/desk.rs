@@ -1,0 +1,76 @@
+//! Where the steps of one login are decided, under one line's config.
+
+use std::time::Instant;
+
+use tierlock_engine::config::{Config, OnError};
+use tierlock_engine::{Engine, Level, Login, Request, Scope, Step, Verdict};
+
+use crate::args::Setup;
+use crate::edge::Syslog;
+
+pub struct Desk {
+    pub setup: Setup,
+    pub opened: Instant,
+    engine: Engine,
+    /// Without a login, the one verdict that every step gets.
+    login: Result<Login, Verdict>,
+}
+
+/// A line's config, read before anything that could panic needs to know `on_error`.
+pub struct Settings {
+    setup: Setup,
+    config: Config,
+    /// The process's limits kept the real config from being read.
+    is_starved: bool,
+}
+
+impl Settings {
+    pub fn load(setup: &Setup, syslog: &Syslog) -> Settings {
+        let loaded = Config::load_and_remember(&setup.conf());
+        if let Some(complaint) = loaded.complaint() {
+            syslog.write(Level::Critical, &complaint);
+        }
+        let mut config = loaded.config;
+        setup.options.apply(&mut config);
+        Settings {
+            setup: setup.clone(),
+            config,
+            is_starved: loaded.problem.is_some_and(|it| it.is_starvation),
+        }
+    }
+
+    pub fn fails_closed(&self) -> bool {
+        self.config.on_error == OnError::Deny && self.config.is_enforcing()
+    }
+}
+
+impl Desk {
+    pub fn open(settings: Settings, mut request: Request, syslog: Syslog) -> Desk {
+        let Settings { setup, config, is_starved } = settings;
+        let opened = Instant::now();
+        request.is_delayed = config.is_enforcing() && !setup.options.nodelay;
+        let quietest = if setup.options.no_log_info { Level::Warning } else { Level::Info };
+        let engine = Engine::new(config, move |level, line| {
+            if level >= quietest {
+                syslog.write(level, line);
+            }
+        });
+        let login = match is_starved && request.origin.caller != 0 {
+            true => Err(Verdict::Closed),
+            false => engine.begin(&request, Scope::Host),
+        };
+        Desk { setup, opened, engine, login }
+    }
+
+    pub fn config(&self) -> &Config {
+        &self.engine.config
+    }
+
+    pub fn step(&mut self, step: &Step) -> Verdict {
+        match (&mut self.login, step) {
+            (Ok(login), _) => self.engine.step(login, step),
+            (Err(_), Step::Admit | Step::Succeed { .. }) => Verdict::OPEN,
+            (Err(verdict), _) => verdict.clone(),
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! The application's conversation function, and the arrays that it trades in.
+
+use std::ffi::{CString, c_char, c_int, c_void};
+use std::{ptr, slice};
+
+use pam::constants::PamResultCode::PAM_CONV_ERR;
+use pam::constants::{PAM_ERROR_MSG, PAM_TEXT_INFO};
+use pam::items::ItemType;
+
+use super::Handle;
+
+const BINARY_PROMPT: c_int = 7;
+
+#[repr(C)]
+pub struct Message {
+    style: c_int,
+    text: *const c_char,
+}
+
+#[repr(C)]
+pub struct Response {
+    text: *mut c_char,
+    unused: c_int,
+}
+
+pub type Converse =
+    unsafe extern "C" fn(c_int, *const *const Message, *mut *mut Response, *mut c_void) -> c_int;
+
+/// `struct pam_conv`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct Conversation {
+    pub function: Option<Converse>,
+    pub data: *mut c_void,
+}
+
+// SAFETY: the pointers are only handed back to the application, inside a call that it made.
+unsafe impl Send for Conversation {}
+
+/// One call of a conversation function, with its arguments as libpam specifies them.
+pub struct Exchange {
+    count: c_int,
+    messages: *const *const Message,
+    responses: *mut *mut Response,
+}
+
+impl Conversation {
+    pub fn of(handle: Handle) -> Conversation {
+        // SAFETY: PAM_CONV is null or a `struct pam_conv`.
+        let current = unsafe { handle.item(ItemType::Conv).cast::<Conversation>().as_ref() };
+        current.copied().unwrap_or(Conversation { function: None, data: ptr::null_mut() })
+    }
+
+    pub fn install(&self, handle: Handle) -> bool {
+        // SAFETY: `self` is a `struct pam_conv`, and libpam copies it.
+        unsafe { handle.set_item(ItemType::Conv, ptr::from_ref(self).cast()) }
+    }
+
+    pub fn call(&self, exchange: &Exchange) -> c_int {
+        self.function.map_or(PAM_CONV_ERR as c_int, |function| {
+            // SAFETY: the application gave this function and its data, and an `Exchange` is valid.
+            unsafe { function(exchange.count, exchange.messages, exchange.responses, self.data) }
+        })
+    }
+
+    pub fn tell(&self, text: &str) {
+        let Ok(text) = CString::new(text) else { return };
+        let message = Message { style: PAM_ERROR_MSG, text: text.as_ptr() };
+        let (messages, mut responses) = ([&raw const message], ptr::null_mut());
+        let exchange =
+            Exchange { count: 1, messages: messages.as_ptr(), responses: &raw mut responses };
+        if self.call(&exchange) == 0 {
+            // SAFETY: the call succeeded.
+            unsafe { exchange.discard_responses() };
+        }
+    }
+}
+
+impl Exchange {
+    /// # Safety
+    /// These must be the arguments of a conversation call that is under way.
+    pub unsafe fn new(
+        count: c_int,
+        messages: *const *const Message,
+        responses: *mut *mut Response,
+    ) -> Self {
+        Exchange { count, messages, responses }
+    }
+
+    /// For each prompt, whether it got an answer that is not empty.
+    ///
+    /// # Safety
+    /// `has_responses` may be true only after the call has succeeded.
+    pub unsafe fn answered(&self, has_responses: bool) -> Vec<bool> {
+        // SAFETY: `messages` holds `count` pointers. The responses are there by the caller's word.
+        let (messages, responses) = unsafe {
+            (array(self.messages, self.count), if has_responses { self.responses() } else { &[] })
+        };
+        let prompts = messages.iter().enumerate().filter_map(|(index, message)| {
+            // SAFETY: each pointer is null or points to a message.
+            let style = unsafe { message.as_ref() }?.style;
+            // SAFETY: a response's text is null or at least one byte long.
+            let first = responses.get(index).and_then(|response| unsafe { response.text.as_ref() });
+            let is_answered = first.is_some_and(|byte| *byte != 0 || style == BINARY_PROMPT);
+            (style != PAM_ERROR_MSG && style != PAM_TEXT_INFO).then_some(is_answered)
+        });
+        prompts.collect()
+    }
+
+    /// Wipes and frees the responses, which may hold a password.
+    ///
+    /// # Safety
+    /// The call must have succeeded.
+    pub unsafe fn discard_responses(&self) {
+        // SAFETY: after a success the array and each text in it are null or come from `malloc`,
+        // and belong to the caller of the conversation, which is us.
+        unsafe {
+            for response in self.responses().iter().filter(|response| !response.text.is_null()) {
+                libc::explicit_bzero(response.text.cast(), libc::strlen(response.text));
+                libc::free(response.text.cast());
+            }
+            if let Some(responses) = self.responses.as_mut() {
+                libc::free(std::mem::replace(responses, ptr::null_mut()).cast());
+            }
+        }
+    }
+
+    /// # Safety
+    /// The call must have succeeded.
+    unsafe fn responses(&self) -> &[Response] {
+        // SAFETY: after a success the array is null or holds `count` responses.
+        unsafe { self.responses.as_ref().map_or(&[], |responses| array(*responses, self.count)) }
+    }
+}
+
+/// # Safety
+/// `first` must be null or point to `count` values that outlive `'a`.
+unsafe fn array<'a, T>(first: *const T, count: c_int) -> &'a [T] {
+    match usize::try_from(count) {
+        // SAFETY: by the caller's word.
+        Ok(count) if !first.is_null() => unsafe { slice::from_raw_parts(first, count) },
+        _ => &[],
+    }
+}

@@ -1,0 +1,95 @@
+//! The PAM handle, with the calls that pam-bindings lacks or that must accept any bytes.
+
+use std::ffi::{CStr, c_char, c_int, c_void};
+use std::ptr::{self, NonNull};
+
+use pam::items::ItemType;
+use pam::module::PamHandle;
+
+unsafe extern "C" {
+    fn pam_get_item(handle: *const PamHandle, item: c_int, value: &mut *const c_void) -> c_int;
+    fn pam_set_item(handle: *mut PamHandle, item: c_int, value: *const c_void) -> c_int;
+    fn pam_get_user(
+        handle: *mut PamHandle,
+        user: &mut *const c_char,
+        prompt: *const c_char,
+    ) -> c_int;
+    fn pam_getenv(handle: *mut PamHandle, name: *const c_char) -> *const c_char;
+}
+
+#[derive(Clone, Copy)]
+pub enum Item {
+    Service,
+    Tty,
+    RemoteHost,
+    RemoteUser,
+}
+
+/// Live until `pam_end`. Copies are kept only in the module's data, which `pam_end` drops first.
+#[derive(Clone, Copy)]
+pub struct Handle(NonNull<PamHandle>);
+
+// SAFETY: libpam lets a handle move between threads as long as only one uses it at a time, and we
+// use it only inside calls that the application makes on it.
+unsafe impl Send for Handle {}
+
+impl Handle {
+    pub(super) fn new(handle: &mut PamHandle) -> Handle {
+        Handle(handle.into())
+    }
+
+    pub fn text(self, item: Item) -> Option<Vec<u8>> {
+        let item = match item {
+            Item::Service => ItemType::Service,
+            Item::Tty => ItemType::Tty,
+            Item::RemoteHost => ItemType::RHost,
+            Item::RemoteUser => ItemType::RUser,
+        };
+        // SAFETY: each of these items is null or a C string.
+        unsafe { with_bytes(self.item(item).cast(), <[u8]>::to_vec) }
+    }
+
+    /// Lends out the password that a verifier left behind, so that no copy is made.
+    pub fn with_password<T>(self, read: impl FnOnce(&[u8]) -> T) -> Option<T> {
+        // SAFETY: PAM_AUTHTOK is null or a C string.
+        unsafe { with_bytes(self.item(ItemType::AuthTok).cast(), read) }
+    }
+
+    /// From PAM's environment, which is not the process's.
+    pub fn environment(self, name: &CStr) -> Option<Vec<u8>> {
+        // SAFETY: the handle is live, and `pam_getenv` returns null or a C string.
+        unsafe { with_bytes(pam_getenv(self.0.as_ptr(), name.as_ptr()), <[u8]>::to_vec) }
+    }
+
+    /// Asks for the name if the application has not set it. The error is libpam's code.
+    pub(super) fn user(self) -> Result<Vec<u8>, c_int> {
+        let mut user = ptr::null();
+        // SAFETY: the handle is live, and a null prompt selects the default one.
+        match unsafe { pam_get_user(self.0.as_ptr(), &mut user, ptr::null()) } {
+            // SAFETY: on success `user` is null or a C string.
+            0 => Ok(unsafe { with_bytes(user, <[u8]>::to_vec) }.unwrap_or_default()),
+            code => Err(code),
+        }
+    }
+
+    pub(super) fn item(self, item: ItemType) -> *const c_void {
+        let mut value = ptr::null();
+        // SAFETY: the handle is live. On an error `value` stays null.
+        unsafe { pam_get_item(self.0.as_ptr(), item as c_int, &mut value) };
+        value
+    }
+
+    /// # Safety
+    /// `value` must be what libpam expects for `item`.
+    pub(super) unsafe fn set_item(self, item: ItemType, value: *const c_void) -> bool {
+        // SAFETY: the handle is live, and the caller vouches for `value`.
+        unsafe { pam_set_item(self.0.as_ptr(), item as c_int, value) == 0 }
+    }
+}
+
+/// # Safety
+/// `text` must be null or a C string.
+unsafe fn with_bytes<T>(text: *const c_char, read: impl FnOnce(&[u8]) -> T) -> Option<T> {
+    // SAFETY: it is not null, so by the caller's word it is a C string.
+    (!text.is_null()).then(|| read(unsafe { CStr::from_ptr(text) }.to_bytes()))
+}

@@ -1,0 +1,60 @@
+//! The functions that libpam calls.
+
+use std::ffi::CStr;
+
+use pam::constants::PamResultCode::{
+    self, PAM_BUF_ERR, PAM_CONV_AGAIN, PAM_IGNORE, PAM_INCOMPLETE, PAM_SUCCESS, PAM_USER_UNKNOWN,
+};
+use pam::constants::{PAM_SILENT, PamFlag};
+use pam::module::{PamHandle, PamHooks};
+
+use super::Handle;
+use super::intercept::Shared;
+use crate::args::Args;
+use crate::transaction::{Phase, honours_silence};
+
+struct Tierlock;
+
+pam::pam_hooks!(Tierlock);
+
+impl PamHooks for Tierlock {
+    fn sm_authenticate(pam: &mut PamHandle, args: Vec<&CStr>, flags: PamFlag) -> PamResultCode {
+        run(pam, Phase::Auth, &args, flags)
+    }
+
+    fn sm_setcred(_: &mut PamHandle, _: Vec<&CStr>, _: PamFlag) -> PamResultCode {
+        PAM_SUCCESS
+    }
+
+    fn acct_mgmt(pam: &mut PamHandle, args: Vec<&CStr>, flags: PamFlag) -> PamResultCode {
+        run(pam, Phase::Account, &args, flags)
+    }
+
+    fn sm_chauthtok(pam: &mut PamHandle, args: Vec<&CStr>, flags: PamFlag) -> PamResultCode {
+        run(pam, Phase::Password, &args, flags)
+    }
+}
+
+fn run(pam: &mut PamHandle, phase: Phase, words: &[&CStr], flags: PamFlag) -> PamResultCode {
+    let Some(shared) = Shared::of(pam) else { return PAM_BUF_ERR };
+    let handle = Handle::new(pam);
+    // Before the conversation is wrapped, so that the name prompt is not taken for a guess.
+    let user = match handle.user().map_err(|code| code.try_into().unwrap_or(PAM_USER_UNKNOWN)) {
+        Ok(user) => user,
+        Err(_) if phase == Phase::Password => return PAM_IGNORE,
+        Err(PAM_CONV_AGAIN) => return PAM_INCOMPLETE,
+        Err(code) => return code,
+    };
+    let mut args = Args::parse(words);
+    args.is_silent |= flags & PAM_SILENT != 0 && honours_silence(handle);
+    if phase != Phase::Account {
+        shared.intercept();
+    }
+    let code = shared.guard(
+        phase,
+        |transaction| transaction.run(handle, phase, &args, user),
+        |transaction| transaction.code_after_panic(phase, args.position),
+    );
+    shared.speak();
+    code
+}

@@ -1,0 +1,51 @@
+//! Reads who is logging in, and from where, off the PAM handle.
+
+use std::net::IpAddr;
+
+use nix::unistd::getuid;
+use tierlock_engine::policy::Origin;
+use tierlock_engine::{Request, text};
+
+use crate::edge::{Handle, Item};
+
+/// Longer than any real name. What lies beyond it cannot make a name resolve.
+const LONGEST_NAME: usize = 1024;
+
+pub fn read(handle: Handle, user: &[u8]) -> Request {
+    let item = |item| handle.text(item).filter(|text| !text.is_empty());
+    let service = item(Item::Service).map(text::inert).unwrap_or_default();
+    let ssh_connection = handle.environment(c"SSH_CONNECTION");
+    let remote = item(Item::RemoteHost);
+    // Under `UseDNS yes` sshd gives a name, and only SSH_CONNECTION has the address.
+    let address = remote.as_deref().and_then(|remote| {
+        let client = ssh_connection.as_deref().and_then(|it| it.split(|byte| *byte == b' ').next());
+        client.and_then(parse_address).or_else(|| parse_address(remote))
+    });
+    Request {
+        user: user.get(..LONGEST_NAME).unwrap_or(user).to_vec(),
+        masks_passwords: service == "sshd" || ssh_connection.is_some(),
+        remote_user: item(Item::RemoteUser).map(text::inert),
+        is_delayed: false,
+        origin: Origin {
+            service,
+            address,
+            host: remote.filter(|_| address.is_none()).map(text::inert),
+            tty: item(Item::Tty).map(text::inert),
+            caller: getuid().as_raw(),
+        },
+    }
+}
+
+/// Also takes `[::1]` and `fe80::1%eth0`.
+fn parse_address(bytes: &[u8]) -> Option<IpAddr> {
+    let text = str::from_utf8(bytes).ok()?.trim_start_matches('[').trim_end_matches(']');
+    match text.split_once('%') {
+        Some((scoped, _)) => scoped.parse().ok().map(IpAddr::V6),
+        None => text.parse().ok(),
+    }
+}
+
+/// sshd puts this pattern in place of the password of a user who may not log in.
+pub fn is_sshd_mask(password: &[u8]) -> bool {
+    password.iter().zip(b"\x08\n\r\x7fINCORRECT".iter().cycle()).all(|(a, b)| a == b)
+}
