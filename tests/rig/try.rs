@@ -1,0 +1,113 @@
+//! `make try`: the real module through the real libpam, with a private stack and store.
+
+use std::io::{self, IsTerminal, Write};
+use std::process::Command;
+
+use nix::unistd::{User, getuid};
+use tierlock_rig::libpam::{self, Item, Pam, Person};
+use tierlock_rig::sandbox::{DEBIAN_STACK, PASSWORD, Sandbox, built};
+
+const HOME: &str = "192.0.2.10";
+const STRANGER: &str = "203.0.113.7";
+
+const HELP: &str = "\
+Type a password to log in, or:
+  /from ADDRESS   log in from another address
+  /status         run `tierlock status`
+  /reset          run `tierlock reset`
+  /quit";
+
+struct Typist<'a>(&'a str);
+
+impl Person for Typist<'_> {
+    fn answer(&mut self, _: &str) -> Option<Vec<u8>> {
+        Some(self.0.into())
+    }
+
+    fn hear(&mut self, message: &str) {
+        println!("  > {message}");
+    }
+}
+
+struct Demo {
+    sandbox: Sandbox,
+    user: String,
+    from: String,
+}
+
+impl Demo {
+    fn obey(&mut self, line: &str) {
+        match line.split_once(' ').unwrap_or((line, "")) {
+            ("/from", address) if !address.is_empty() => self.from = address.trim().into(),
+            ("/status", _) => self.tierlock("status"),
+            ("/reset", _) => self.tierlock("reset"),
+            _ if line.starts_with('/') => println!("{HELP}"),
+            _ => self.log_in(line),
+        }
+    }
+
+    fn log_in(&self, password: &str) {
+        let mut pam = Pam::start(&self.sandbox.path("pam.d"), "sshd", &self.user, Typist(password));
+        pam.set(Item::RemoteHost, &self.from);
+        println!("  {}", if pam.log_in() { "Logged in." } else { "Permission denied." });
+    }
+
+    fn tierlock(&self, command: &str) {
+        println!("$ tierlock {command} {}", self.user);
+        let mut tierlock = Command::new(built("tierlock"));
+        tierlock.args([command, &self.user, "--conf"]).arg(self.sandbox.conf());
+        assert!(tierlock.status().expect("tierlock runs").success());
+    }
+
+    fn prompt(&self) -> String {
+        format!("\n{} from {}, password: ", self.user, self.from)
+    }
+
+    fn play(&mut self, title: &str, from: &str, lines: &[&str]) {
+        println!("\n== {title}");
+        self.from = from.into();
+        for line in lines {
+            if !line.starts_with('/') {
+                println!("{}{line}", self.prompt());
+            }
+            self.obey(line);
+        }
+    }
+}
+
+fn main() -> io::Result<()> {
+    let user = User::from_uid(getuid())?.expect("this uid has a name").name;
+    let mut demo = Demo { sandbox: Sandbox::new("/tmp"), user, from: HOME.into() };
+    demo.sandbox.set_stack("sshd", DEBIAN_STACK, "");
+    libpam::show_syslog();
+    println!(
+        "This is a private PAM stack, and no system file changes. The password is \"{PASSWORD}\"."
+    );
+    demo.play("The owner logs in, which makes this address familiar", HOME, &[PASSWORD]);
+
+    if !io::stdin().is_terminal() {
+        demo.play(
+            "A stranger guesses",
+            STRANGER,
+            &["123456", "password", "qwerty", "letmein", "dragon"],
+        );
+        demo.play("Now even the right password is refused there", STRANGER, &[PASSWORD]);
+        demo.play("The owner is not locked out", HOME, &[PASSWORD]);
+        demo.play(
+            "The administrator looks, and lifts the lock",
+            STRANGER,
+            &["/status", "/reset", PASSWORD],
+        );
+        return Ok(());
+    }
+    println!("\n== Your turn. Get five passwords wrong, then try `/from {HOME}`.\n{HELP}");
+    demo.from = STRANGER.into();
+    loop {
+        print!("{}", demo.prompt());
+        io::stdout().flush()?;
+        match io::stdin().lines().next().transpose()? {
+            Some(line) if line != "/quit" => demo.obey(&line.replace('\0', "")),
+            _ => return Ok(()),
+        }
+    }
+}
