@@ -68,7 +68,8 @@ impl LockStatus {
             rule: lock.rule.to_string(),
             factor: (!lock.is_manual()).then_some(lock.factor),
             since: lock.since.to_second(),
-            until: lock.until().map(Time::to_second),
+            // Rounded up, so that the lock has ended by the time shown.
+            until: lock.until().map(|until| (until + Span(999)).to_second()),
             remaining_seconds: lock.until().map(|until| (until - now).ceil(Span::SECOND)),
             earned_by: lock.earned_by.iter().map(Source::to_string).collect(),
             by,

@@ -23,10 +23,9 @@ impl Time {
         UNIX_EPOCH + Duration::from_millis(self.min(Self::LATEST).0)
     }
 
-    /// RFC 3339 in whole seconds, rounded up so that a lock has ended by the time shown.
+    /// RFC 3339 in whole seconds.
     pub fn to_second(self) -> String {
-        let whole = Time(self.0.div_ceil(1000).saturating_mul(1000));
-        humantime::format_rfc3339_seconds(whole.to_system()).to_string()
+        humantime::format_rfc3339_seconds(self.to_system()).to_string()
     }
 }
 

@@ -306,6 +306,8 @@ impl Drop for Session<'_> {
             "on standard error: {stray:?}"
         );
         let lines = stderr.lines().filter_map(|line| line.strip_prefix("syslog: "));
+        // libpam's own lines begin with "PAM".
+        let lines = lines.filter(|line| !line.starts_with("PAM "));
         self.host.syslog.lock().unwrap().extend(lines.map(String::from));
     }
 }

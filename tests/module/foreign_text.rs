@@ -34,7 +34,7 @@ fn hostile_names_hosts_and_terminals_crash_nothing_and_forge_nothing() {
         host.login("alice").from(&text).assert_refused();
 
         let syslog = host.syslog();
-        assert_eq!((syslog.lines().count(), host.journal().len()), (13, 13));
+        assert_eq!((syslog.lines().count(), host.journal().len()), (13, 13), "{syslog}");
         assert!(syslog.lines().all(|line| line.matches("event=").count() == 1), "{syslog}");
         assert_eq!(host.events("ACCOUNT_UNLOCKED_MANUAL").len(), 0);
         for shown in [syslog, host.tierlock("status").ok(), host.tierlock("status alice").ok()] {

@@ -1,9 +1,18 @@
 //! The release module through libpam: a file per behaviour.
 
+mod delay;
+mod enumeration;
 mod foreign_text;
 mod history;
 mod hosts;
+mod messages;
 mod newcomer;
+mod passwords;
+mod policy_file;
+mod presets;
+mod second_factor;
+mod sources;
 mod stacks;
 mod standing;
 mod tiers;
+mod trust;

@@ -1,0 +1,401 @@
+//! Each rule at its exact boundary.
+
+use tierlock_policy::*;
+
+use crate::world::{World, span};
+
+const HOME: &str = "192.0.2.1";
+const AWAY: &str = "203.0.113.1";
+
+fn tier(failures: u32, within: Option<&str>, lock: &str) -> Tier {
+    Tier { failures, within: within.map(span), lock: span(lock) }
+}
+
+fn failed(attempts: u32) -> Effect {
+    Effect::Failed { attempts: Some(attempts) }
+}
+
+fn trusted(network: &str) -> Trusted {
+    Trusted { networks: vec![network.to_owned().try_into().unwrap()], ..Trusted::default() }
+}
+
+impl World {
+    fn fail_times(&mut self, times: u32, user: &str, from: &str) -> Vec<Effect> {
+        (0..times).map(|_| self.fail(user, from)).last().unwrap()
+    }
+
+    fn fail_code(&mut self, user: &str, from: &str) -> Vec<Effect> {
+        self.with(user, from, |records, attempt, now| records.fail(attempt, Factor::Otp, None, now))
+    }
+
+    fn retry(&mut self, from: &str, digest: u32) -> bool {
+        let effects = self.with("alice", from, |it, attempt, now| {
+            it.fail(attempt, Factor::Password, Some(digest), now)
+        });
+        effects == [Effect::Failed { attempts: None }]
+    }
+
+    fn counters(&mut self) -> Vec<(String, u32, u32)> {
+        let counters =
+            self.with("alice", AWAY, |it, attempt, now| it.account.counters(&attempt.rules, now));
+        counters.into_iter().map(|it| (it.source.to_string(), it.failures, it.today)).collect()
+    }
+
+    fn impose(&mut self, user: &str, length: &str) {
+        self.with(user, AWAY, |it, _, now| {
+            it.account.tally.impose(Lock::manual(
+                Target::Account,
+                "root".into(),
+                None,
+                span(length),
+                now,
+            ))
+        });
+    }
+
+    fn refuses_key(&mut self, user: &str, from: &str) -> bool {
+        self.with(user, from, |it, attempt, now| it.key_refusal(attempt, now).is_some())
+    }
+}
+
+#[test]
+fn a_row_ends_after_exactly_thirty_minutes() {
+    let mut world = World::new();
+    world.fail("alice", AWAY);
+    world.wait("1799999ms");
+    assert_eq!(world.fail("alice", AWAY), [failed(2)]);
+    world.wait("30m");
+    assert_eq!(world.fail("alice", AWAY), [Effect::CounterReset, failed(1)]);
+}
+
+#[test]
+fn a_window_or_a_served_lock_is_no_idle_reset() {
+    let mut world = World::new();
+    world.fail_times(5, "alice", AWAY);
+    world.wait("1h");
+    assert_eq!(world.fail("alice", AWAY), [failed(1)]);
+
+    world.account.tiers = vec![tier(3, Some("1m"), "1m")];
+    world.wait("1m");
+    assert_eq!(world.fail("alice", AWAY), [failed(1)]);
+}
+
+#[test]
+fn time_spent_locked_is_not_idle_however_long_the_row() {
+    let mut world = World::new();
+    world.account.tiers = vec![tier(1, None, "2d"), tier(4, None, "forever")];
+    for _ in 0..4 {
+        world.fail("alice", AWAY);
+        world.wait("2d 29m");
+    }
+    assert_eq!(world.refusal("alice", AWAY).unwrap().rule, Rule::Tier(2));
+}
+
+#[test]
+fn a_lock_is_served_only_by_the_failures_that_earned_it() {
+    let mut world = World::new();
+    world.succeed("alice", HOME);
+    world.fail_times(4, "alice", HOME);
+    world.fail_code("alice", AWAY);
+    world.fail_times(5, "alice", AWAY);
+    world.wait("15m");
+    assert_eq!(world.fail_code("alice", AWAY), [failed(2)]);
+    assert_eq!(world.fail("alice", HOME)[0], failed(5));
+}
+
+#[test]
+fn the_ceiling_counts_one_source_and_factor_for_exactly_a_day() {
+    let mut world = World::new();
+    (world.account.tiers, world.source.tiers, world.account.daily_ceiling) = (vec![], vec![], 3);
+    world.fail("alice", HOME);
+    world.wait("1ms");
+    world.fail("alice", HOME);
+    world.fail("alice", AWAY);
+    world.fail_code("alice", HOME);
+    world.succeed("alice", HOME);
+    world.wait("86399999ms");
+    let remaining =
+        world.with("alice", HOME, |it, attempt, now| it.remaining(attempt, Factor::Password, now));
+    assert_eq!(remaining, Some(2));
+    world.fail_times(2, "alice", HOME);
+    assert_eq!(world.refusal("alice", HOME).unwrap().rule, Rule::DailyCeiling);
+
+    world.account.daily_ceiling = 0;
+    assert_eq!(world.fail_times(9, "bob", HOME), [failed(9)]);
+}
+
+#[test]
+fn a_distributed_attack_needs_both_its_failures_and_its_sources() {
+    let is_attack = |addresses: &[u8]| {
+        let mut world = World::new();
+        addresses.iter().any(|n| {
+            world.fail("alice", &format!("203.0.113.{n}")).contains(&Effect::DistributedAttack)
+        })
+    };
+    assert_eq!(
+        [&[1, 2, 3, 4][..], &[1, 1, 2, 2, 3], &[1, 1, 2, 3, 4]].map(is_attack),
+        [false, false, true]
+    );
+}
+
+#[test]
+fn a_spared_account_raises_a_source_lock_but_does_not_renew_it() {
+    let mut world = World::new();
+    world.source.tiers = vec![tier(2, Some("1h"), "10m"), tier(4, Some("1h"), "1h")];
+    world.succeed("alice", AWAY);
+    world.fail_times(2, "bob", AWAY);
+    world.wait("1m");
+    assert_eq!(world.fail("alice", AWAY), [failed(1)]);
+    world.fail("alice", AWAY);
+    assert_eq!(world.refusal("bob", AWAY).unwrap().remaining(world.now), Span::HOUR);
+}
+
+#[test]
+fn of_two_equal_locks_the_accounts_is_named() {
+    let mut world = World::new();
+    world.source.tiers = vec![tier(5, None, "15m")];
+    world.fail_times(5, "alice", AWAY);
+    assert_eq!(world.refusal("alice", AWAY).unwrap().target, Target::Account);
+}
+
+#[test]
+fn a_success_forgives_its_own_account_source_and_proven_factors() {
+    let mut world = World::new();
+    world.fail_times(2, "alice", HOME);
+    world.fail_code("alice", HOME);
+    world.fail("bob", HOME);
+    assert_eq!(
+        world.succeed("alice", HOME),
+        [Effect::Succeeded { forgiven: 2 }, Effect::NewSource]
+    );
+    assert_eq!(world.records("alice", HOME).source.failures.len(), 2);
+    let with_code = world.with("alice", HOME, |it, attempt, now| it.succeed(attempt, true, now));
+    assert_eq!(with_code, [Effect::Succeeded { forgiven: 1 }]);
+    assert_eq!(world.succeed("alice", "pts/1"), [Effect::Succeeded { forgiven: 0 }]);
+}
+
+#[test]
+fn a_clean_login_changes_nothing_for_a_day_and_keeps_a_source_familiar_for_thirty() {
+    let mut world = World::new();
+    world.succeed("alice", HOME);
+    let before = world.records("alice", HOME);
+    world.wait("86399999ms");
+    world.succeed("alice", HOME);
+    assert_eq!(world.records("alice", HOME), before);
+    world.wait("1ms");
+    world.succeed("alice", HOME);
+    world.wait("29d 23h 59m");
+    world.fail_times(5, "alice", AWAY);
+    assert_eq!(world.refusal("alice", HOME), None);
+    world.wait("1m");
+    assert!(world.refusal("alice", HOME).is_some());
+
+    world.account.familiar_for = span("30m");
+    world.succeed("bob", HOME);
+    world.wait("1m");
+    world.succeed("bob", HOME);
+    assert_eq!(world.records("bob", HOME).account.logins[0].at, world.now);
+}
+
+#[test]
+fn logins_are_kept_newest_first_whatever_order_they_come_in() {
+    let mut record = AccountRecord::default();
+    for (source, at) in [(HOME, 5), (AWAY, 3), (HOME, 1), ("console", 9), ("local:7", 5), (AWAY, 4)]
+    {
+        record.befriend(&source.parse().unwrap(), Time(at));
+    }
+    let logins: Vec<_> =
+        record.logins.iter().map(|it| format!("{} {}", it.source, it.at.0)).collect();
+    assert_eq!(logins, ["local:7 5", "192.0.2.1 5", "203.0.113.1 4"]);
+    record.prune(Span(6), Time(10));
+    assert_eq!(record.logins.len(), 2);
+}
+
+#[test]
+fn repeats_are_free_per_source_and_password_a_hundred_times_within_a_day() {
+    let mut world = World::new();
+    assert_eq!(
+        [(HOME, 1), (HOME, 2), (AWAY, 1)].map(|(from, digest)| world.retry(from, digest)),
+        [false; 3]
+    );
+    assert_eq!((0..101).filter(|_| world.retry(HOME, 1)).count(), 100);
+    world.wait("86399999ms");
+    assert!(world.retry(HOME, 2));
+    world.wait("1ms");
+    assert!(!world.retry(HOME, 2));
+}
+
+#[test]
+fn trust_is_noted_once_it_has_made_a_difference() {
+    let mut world = World::new();
+    world.trusted = vec![Trusted { users: Some(vec!["alice".into()]), ..trusted("192.0.2.0/24") }];
+    assert_eq!(world.fail_times(4, "alice", HOME), [failed(4)]);
+    assert_eq!(world.fail("alice", "192.0.2.2"), [failed(5), Effect::TrustExtended]);
+    assert_eq!(world.attempt("bob", HOME).rules.multiplier, 1);
+    assert_eq!(world.succeed("alice", HOME), [Effect::Succeeded { forgiven: 5 }]);
+}
+
+#[test]
+fn each_exemption_holds_alone() {
+    let names = |name: &str| Some(vec![name.to_owned()]);
+    let is_exempt = |user, from, set_up: &dyn Fn(&mut World)| {
+        let mut world = World::new();
+        set_up(&mut world);
+        world.fail_times(5, user, "203.0.113.9");
+        world.fail(user, from) == [Effect::Failed { attempts: None }]
+    };
+    let entry = Override {
+        users: names("alice"),
+        groups: names("wheel"),
+        services: names("SSHD"),
+        exempt: true,
+        tiers: None,
+    };
+    let in_wheel = |world: &mut World| {
+        (world.member.groups, world.account.admin_group) =
+            (vec!["wheel".into()], Some("wheel".into()));
+        world.overrides = vec![entry.clone()];
+        assert_eq!(world.policy().groups().count(), 2);
+    };
+    assert!(
+        is_exempt("root", "tty1", &|_| ())
+            && !is_exempt("root", AWAY, &|_| ())
+            && !is_exempt("bob", "tty1", &|_| ())
+    );
+    assert!(!is_exempt("root", "tty1", &|world| world.account.even_deny_root = true));
+    assert!(
+        is_exempt("alice", AWAY, &in_wheel)
+            && is_exempt("bob", "tty1", &in_wheel)
+            && !is_exempt("bob", AWAY, &in_wheel)
+    );
+    assert!(!is_exempt("alice", AWAY, &|world| world.overrides = vec![entry.clone()]));
+    assert!(is_exempt("bob", HOME, &|world| world.trusted =
+        vec![Trusted { exempt: true, ..trusted(HOME) }]));
+    assert!(!is_exempt("bob", AWAY, &|world| world.account.local_users_only = true));
+    assert!(is_exempt("bob", AWAY, &|world| (
+        world.account.local_users_only,
+        world.member.in_directory
+    ) = (true, true)));
+}
+
+#[test]
+fn an_administrators_lock_spares_only_the_way_back_in_and_refuses_remote_keys() {
+    let mut world = World::new();
+    world.succeed("alice", HOME);
+    world.fail_times(5, "bob", AWAY);
+    ["alice", "root"].iter().for_each(|user| world.impose(user, "1h"));
+    assert!(world.refusal("alice", HOME).is_some() && world.refusal("alice", "tty1").is_some());
+    assert_eq!(world.refusal("root", "tty1"), None);
+    assert_eq!(
+        [("alice", HOME), ("alice", "cron"), ("bob", AWAY)]
+            .map(|(user, from)| world.refuses_key(user, from)),
+        [true, false, false]
+    );
+    world.account.deny_key_logins = true;
+    assert!(world.refuses_key("bob", AWAY));
+}
+
+#[test]
+fn an_administrators_lock_replaces_the_last_and_outlasts_a_password_change() {
+    let mut world = World::new();
+    world.fail("alice", HOME);
+    (0..5).for_each(|_| drop(world.fail_code("alice", AWAY)));
+    world.impose("alice", "forever");
+    world.impose("alice", "1m");
+    let mut record = world.records("alice", AWAY).account;
+    record.tally.impose(record.tally.locks[0].clone());
+    assert_eq!(record.tally.locks.len(), 2);
+    assert_eq!(record.clone().reset().len(), 2);
+    assert_eq!(
+        record.change_password().iter().map(|lock| lock.factor).collect::<Vec<_>>(),
+        [Factor::Otp]
+    );
+    assert_eq!((record.tally.failures.len(), record.tally.locks[0].rank.length), (0, Span::MINUTE));
+
+    world.fail_code("bob", HOME);
+    world.fail("bob", HOME);
+    let mut record = world.records("bob", AWAY).account;
+    record.change_password();
+    assert_eq!(record.tally.failures.iter().map(|it| it.factor).collect::<Vec<_>>(), [Factor::Otp]);
+}
+
+#[test]
+fn counters_show_each_sources_share_until_nothing_is_left() {
+    let mut world = World::new();
+    world.account.reset_after = span("2d");
+    world.fail_times(2, "alice", HOME);
+    world.wait("1ms");
+    world.fail("alice", AWAY);
+    world.wait("86399999ms");
+    assert_eq!(world.counters(), [(HOME.into(), 2, 0), (AWAY.into(), 1, 1)]);
+    world.account.reset_after = span("1m");
+    assert_eq!(world.counters(), [(AWAY.into(), 0, 1)]);
+}
+
+#[test]
+fn a_record_empties_itself_but_not_while_it_is_locked() {
+    let mut world = World::new();
+    world.fail("alice", AWAY);
+    world.succeed("alice", AWAY);
+    world.fail("alice", HOME);
+    world.retry(HOME, 1);
+    let left_after = |mut record: AccountRecord, length, now: Time| {
+        record.prune(Span::DAY, now + span(length));
+        record.tally.failures.len()
+    };
+    let record = world.records("alice", AWAY).account;
+    assert_eq!(
+        ["86399999ms", "2d 2h", "5d 3h"].map(|length| left_after(
+            record.clone(),
+            length,
+            world.now
+        )),
+        [3, 2, 0]
+    );
+    world.impose("alice", "forever");
+    assert_eq!(left_after(world.records("alice", AWAY).account, "9d", world.now), 2);
+
+    let empty = AccountRecord::default;
+    let parts = [
+        AccountRecord { tally: record.tally.clone(), ..empty() },
+        AccountRecord { logins: record.logins.clone(), ..empty() },
+        AccountRecord { repeats: record.repeats.clone(), ..empty() },
+    ];
+    assert!(empty().is_empty() && !parts.iter().any(AccountRecord::is_empty));
+}
+
+#[test]
+fn a_full_tally_drops_a_forgiven_failure_first() {
+    let mut tally = SourceRecord::default();
+    let add = |tally: &mut SourceRecord, at| {
+        tally.add(String::new(), Factor::Password, Time(at), Span::DAY)
+    };
+    (0..2000).rev().for_each(|at| add(&mut tally, at));
+    tally.failures[1].forgiven = true;
+    add(&mut tally, 5000);
+    assert_eq!(
+        (tally.failures.len(), tally.failures[0].at, tally.failures[1].at),
+        (2000, Time(0), Time(2))
+    );
+}
+
+#[test]
+fn the_future_is_redated_and_a_new_uid_starts_clean() {
+    let mut world = World::new();
+    world.succeed("alice", HOME);
+    world.retry(AWAY, 1);
+    world.fail_times(4, "alice", AWAY);
+    world.now = Time(7);
+    let mut record = world.records("alice", AWAY).account;
+    let dates = [
+        record.logins[0].at,
+        record.repeats[0].at,
+        record.tally.failures[0].at,
+        record.tally.locks[0].since,
+    ];
+    assert_eq!(dates, [Time(7); 4]);
+    record.claim(None);
+    assert!(!record.is_empty());
+    record.claim(Some(2));
+    assert_eq!(record, AccountRecord { uid: Some(2), ..AccountRecord::default() });
+}
