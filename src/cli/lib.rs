@@ -4,17 +4,23 @@
 
 mod commands;
 mod context;
+mod doctor;
+pub mod faillock;
+mod history;
 mod output;
+pub mod stack;
 
 use std::io;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::error::ErrorKind;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use tierlock_engine::{Fault, text};
 
-use crate::commands::{check, config, reset, status};
+use crate::commands::{
+    check, compat, config, forget, import, lock, log, repair, report, reset, status,
+};
 use crate::context::Context;
 
 /// Shows and lifts the locks of pam_tierlock.
@@ -28,7 +34,9 @@ pub struct Cli {
     #[arg(long, global = true)]
     json: bool,
     #[command(subcommand)]
-    command: Command,
+    command: Option<Command>,
+    #[command(flatten, next_help_heading = "faillock's options")]
+    faillock: compat::Args,
 }
 
 #[derive(Subcommand)]
@@ -39,6 +47,23 @@ enum Command {
     Check(check::Args),
     /// Unlock, and clear the counters
     Reset(reset::Args),
+    /// Lock an account or a source, sparing nobody
+    Lock(lock::Args),
+    /// Print the audit trail
+    Log(log::Args),
+    /// Chart attempts over time, with the top accounts and sources
+    Report(report::Args),
+    /// Check the config, the store, permissions and every PAM stack: exit 1 on a fault
+    Doctor(commands::doctor::Args),
+    /// Carry over what this host already knows
+    #[command(subcommand)]
+    Import(import::Command),
+    /// Erase a person's records and journal lines
+    Forget(forget::Args),
+    /// Rebuild the store, and restore running locks from the journal
+    Repair,
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
     /// Show or validate the policy
     #[command(subcommand)]
     Config(config::Command),
@@ -67,16 +92,41 @@ fn parse() -> anyhow::Result<Cli> {
         Some(cause) if error.kind() == ErrorKind::ValueValidation => {
             anyhow::anyhow!(text::inert_up_to(cause.to_string().as_bytes(), 600))
         }
+        _ if error.use_stderr() && compat::is_meant() => {
+            let _ = error.print();
+            std::process::exit(compat::USAGE.into())
+        }
         _ => error.exit(),
     })
 }
 
 fn run(cli: Cli) -> anyhow::Result<ExitCode> {
     let context = || Context::new(cli.conf.as_deref(), cli.json);
-    match &cli.command {
+    let command = match &cli.command {
+        Some(command) if !cli.faillock.is_given() => command,
+        Some(_) => anyhow::bail!("faillock's options take no command; see `tierlock --help`"),
+        None if cli.faillock.is_given() || compat::is_meant() => {
+            return Ok(compat::run(cli.conf.as_deref(), cli.json, &cli.faillock));
+        }
+        None => return Ok(Cli::command().print_help().map(|()| ExitCode::from(ERROR))?),
+    };
+    match command {
         Command::Status(args) => status::run(&context()?, args),
         Command::Check(args) => check::run(&context()?, args),
         Command::Reset(args) => reset::run(&context()?, args),
+        Command::Lock(args) => lock::run(&context()?, args),
+        Command::Log(args) => log::run(&context()?, args),
+        Command::Report(args) => report::run(&context()?, args),
+        Command::Doctor(args) => commands::doctor::run(cli.conf.as_deref(), cli.json, args),
+        Command::Import(command) => import::run(cli.conf.as_deref(), cli.json, command),
+        Command::Forget(args) => forget::run(&context()?, args),
+        Command::Repair => repair::run(&context()?),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(*shell, &mut Cli::command(), "tierlock", &mut script);
+            Ok(output::print(String::from_utf8_lossy(&script).trim_end())
+                .map(|()| ExitCode::SUCCESS)?)
+        }
         Command::Config(command) => config::run(cli.conf.as_deref(), cli.json, command),
     }
 }

@@ -1,8 +1,10 @@
 //! What an administrator does to the records.
 
-use tierlock_policy::{Effect, Lock, Span, Target};
+use tierlock_policy::{Account, Effect, Lock, Span, Target};
 
-use crate::{Change, Engine, Event, Facts, Kind, Result, Scope, Subject, now, text};
+use crate::store::Writer;
+use crate::transaction::ADMIN_PATIENCE;
+use crate::{Change, Engine, Event, Facts, Kind, Result, Scope, Subject, journal, now, text};
 
 /// Who made a change, for the logs.
 pub struct Actor(pub String);
@@ -65,6 +67,23 @@ impl Engine {
         let applied = self.submit(&Change::Impose(subject.clone(), lock.clone()), |_| Ok(()))?;
         self.log_change(subject, &applied.effects, actor);
         Ok(lock)
+    }
+
+    /// Erases the account's records and journal lines. Returns how many of each there were.
+    pub fn forget(&self, account: &Account, actor: &Actor) -> Result<(usize, usize)> {
+        let sources = self.inspect(|ledger| ledger.sources_naming(account))?;
+        let records = self.transact(|ledger| ledger.forget(account, &sources))?;
+        if records > 0 {
+            Writer::acquire(&self.config.state_dir, ADMIN_PATIENCE)?.rebuild()?;
+        }
+        let lines = journal::erase(&self.config.journal.dir, &account.name)?;
+        if records + lines > 0 {
+            self.publish(&[Event {
+                by: Some(text::inert(&actor.0)),
+                ..Event::new(Kind::DataErased, now())
+            }]);
+        }
+        Ok((records, lines))
     }
 
     pub fn log_change(&self, subject: &Subject, effects: &[Effect], actor: &Actor) {

@@ -38,7 +38,7 @@ impl Engine {
         Ok(self.account_for(typed, identity::resolve(typed)?.as_ref()))
     }
 
-    fn account_for(&self, typed: &[u8], user: Option<&User>) -> Account {
+    pub(crate) fn account_for(&self, typed: &[u8], user: Option<&User>) -> Account {
         let hashed = || self.secret().hash(&[b"name", &identity::lower_case(typed)]);
         user.map_or_else(
             || Account { name: format!("?{:016x}", hashed()), uid: None },

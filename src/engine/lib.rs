@@ -18,6 +18,7 @@ mod ledger;
 mod login;
 pub mod messages;
 mod pending;
+mod repair;
 mod secret;
 mod spill;
 pub mod status;
@@ -34,6 +35,7 @@ pub use fault::{Fault, Result};
 pub use identity::resolve;
 pub use ledger::{Change, Ledger, Scope, Subject};
 pub use login::{Login, Request, Step, Verdict};
+pub use repair::Repaired;
 pub use secret::{fingerprint, random};
 pub use tierlock_policy as policy;
 

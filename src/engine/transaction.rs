@@ -11,7 +11,7 @@ use crate::{Change, Engine, Fault, Ledger, Result, now};
 
 /// Short enough to hide inside the failure delay.
 const LOGIN_PATIENCE: Duration = Duration::from_millis(700);
-const ADMIN_PATIENCE: Duration = Duration::from_secs(5);
+pub(crate) const ADMIN_PATIENCE: Duration = Duration::from_secs(5);
 
 type Work<'a, T> = &'a dyn Fn(&mut Ledger) -> Result<T>;
 

@@ -3,11 +3,10 @@
 use std::time::{Duration, Instant};
 
 use pam::constants::PamResultCode::{self, PAM_AUTH_ERR, PAM_IGNORE, PAM_SUCCESS};
-use tierlock_engine::config::Messages;
+use tierlock_engine::config::{Args, Messages, Position};
 use tierlock_engine::policy::Factor;
 use tierlock_engine::{Step, Verdict, fingerprint, random};
 
-use crate::args::{Args, Position};
 use crate::desk::Desk;
 use crate::edge::Handle;
 use crate::request::is_sshd_mask;

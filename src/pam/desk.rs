@@ -2,10 +2,9 @@
 
 use std::time::Instant;
 
-use tierlock_engine::config::{Config, OnError};
+use tierlock_engine::config::{Config, OnError, Setup};
 use tierlock_engine::{Engine, Level, Login, Request, Scope, Step, Verdict};
 
-use crate::args::Setup;
 use crate::edge::Syslog;
 
 pub struct Desk {

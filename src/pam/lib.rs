@@ -5,7 +5,6 @@
 
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::indexing_slicing)]
 
-mod args;
 mod authentication;
 mod desk;
 mod edge;

@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use pam::constants::PamResultCode::{self, PAM_AUTH_ERR, PAM_IGNORE, PAM_SUCCESS};
+use tierlock_engine::config::{Args, Position};
 use tierlock_engine::{Level, Step, Verdict};
 
-use crate::args::{Args, Position};
 use crate::authentication::{self, Authentication, Outcome};
 use crate::desk::{Desk, Settings};
 use crate::edge::{Handle, Item, Syslog};

@@ -2,4 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod false_locks;
+pub mod geoip;
 pub mod syslog;
+pub mod utmp;

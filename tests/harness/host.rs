@@ -164,7 +164,10 @@ impl Host {
     pub fn journal(&self) -> Vec<Value> {
         let text: String =
             self.journal_files().iter().map(|path| fs::read_to_string(path).unwrap()).collect();
-        text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+        text.lines()
+            .filter(|line| !line.trim().is_empty())
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect()
     }
 
     pub fn events(&self, name: &str) -> Vec<Value> {

@@ -1,6 +1,14 @@
 //! A file per command.
 
 pub mod check;
+pub mod compat;
 pub mod config;
+pub mod doctor;
+pub mod forget;
+pub mod import;
+pub mod lock;
+pub mod log;
+pub mod repair;
+pub mod report;
 pub mod reset;
 pub mod status;

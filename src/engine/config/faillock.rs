@@ -24,6 +24,10 @@ pub struct FaillockOptions {
 }
 
 impl FaillockOptions {
+    /// What pam_faillock does when nothing is set.
+    pub const DEFAULT_TIER: Tier =
+        Tier { failures: 3, within: Some(Span(900_000)), lock: Span(600_000) };
+
     pub fn set(&mut self, name: &str, value: &str) -> Result<(), String> {
         let span = || value.parse::<Span>().map_err(|error| format!("{name}: {error}"));
         let lock =
@@ -69,8 +73,7 @@ impl FaillockOptions {
         if self.deny.is_none() && self.fail_interval.is_none() && self.unlock_time.is_none() {
             return;
         }
-        let faillocks = Tier { failures: 3, within: Some(Span(900_000)), lock: Span(600_000) };
-        let first = account.tiers.first().copied().unwrap_or(faillocks);
+        let first = account.tiers.first().copied().unwrap_or(Self::DEFAULT_TIER);
         let first = Tier {
             failures: self.deny.unwrap_or(first.failures),
             within: self.fail_interval.or(first.within),

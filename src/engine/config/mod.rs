@@ -1,5 +1,6 @@
 //! The policy file: its keys and their defaults.
 
+mod arguments;
 mod faillock;
 mod load;
 mod presets;
@@ -13,6 +14,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use tierlock_policy::{AccountPolicy, Distributed, Override, Policy, SourcePolicy, Span, Trusted};
 
+pub use arguments::{Args, Position, Setup};
 pub use faillock::FaillockOptions;
 pub use load::{Loaded, ensure_only_root_writes, read_file};
 pub use presets::Preset;

@@ -54,6 +54,7 @@ kinds! {
     SourceUnlocked = "SOURCE_UNLOCKED", Info;
     SuspiciousActivity = "SUSPICIOUS_ACTIVITY", High;
     SessionsRevoked = "SESSIONS_REVOKED", High;
+    DataErased = "PERSONAL_DATA_ERASED", Info;
     Summary = "EVENTS_SUMMARISED", Warning;
 }
 

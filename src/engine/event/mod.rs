@@ -77,6 +77,18 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
 
 impl Event {
     pub const BY_PASSWORD_CHANGE: &str = "password-change";
+    pub const BY_SELF_SERVICE: &str = "self-service";
+
+    pub fn is_by_the_owner(&self) -> bool {
+        matches!(self.by.as_deref(), Some(Self::BY_PASSWORD_CHANGE | Self::BY_SELF_SERVICE))
+    }
+
+    /// Whether an administrator cleared the subject, or everything if there is no subject.
+    pub fn is_a_reset(&self) -> bool {
+        matches!(self.event, Kind::UnlockedManually | Kind::SourceUnlocked | Kind::CounterReset)
+            && self.by.is_some()
+            && !self.is_by_the_owner()
+    }
 
     pub fn with_lock(self, lock: &Lock) -> Event {
         let event = Event {

@@ -1,6 +1,7 @@
 //! The history: one file of JSON lines per UTC day.
 
 mod budget;
+mod erase;
 mod read;
 mod summary;
 
@@ -12,6 +13,7 @@ use std::path::{Path, PathBuf};
 use nix::unistd::{Group, geteuid};
 use tierlock_policy::{Span, Time};
 
+pub use erase::erase;
 pub use read::{Position, Reader, parse_line};
 
 use crate::config::Journal;

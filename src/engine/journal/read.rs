@@ -12,7 +12,7 @@ use crate::fault::During;
 use crate::{Event, Result, files};
 
 /// No line of ours comes near this. A longer one is skipped without being held in memory.
-const LONGEST_LINE: u64 = 1 << 20;
+pub(super) const LONGEST_LINE: u64 = 1 << 20;
 const LINE_START: &[u8] = b"{\"time\":";
 
 /// A place between two lines.
@@ -84,8 +84,8 @@ impl Reader {
 
     fn enter(&mut self, day: Day) -> Result<()> {
         let offset = if day.start == self.position.day { self.position.offset } else { 0 };
-        // `tierlock forget` rewrites files, and a position past the end is of the old one.
-        let offset = offset.min(day.size());
+        // A position past the end is of a file that has been replaced.
+        let offset = if offset > day.size() { 0 } else { offset };
         let file = files::if_present(File::open(&day.path)).during("read", &day.path)?;
         let mut file = file.map(|file| BufReader::with_capacity(64 << 10, file));
         file.as_mut()

@@ -56,9 +56,8 @@ impl Ledger<'_> {
             Change::Reset(subject) => self.reset(subject)?,
             Change::Impose(subject, lock) => self.impose(subject, Scope::Host, lock)?,
         };
-        let moves_a_lock =
-            |effect: &Effect| matches!(effect, Effect::Locked(_) | Effect::Lifted(_));
-        self.pending_commit.is_urgent |= effects.iter().any(moves_a_lock);
+        self.pending_commit.is_urgent |=
+            effects.iter().any(|it| matches!(it, Effect::Locked(_) | Effect::Lifted(_)));
         Ok(effects)
     }
 

@@ -3,8 +3,7 @@
 
 mod change;
 mod key;
-
-use std::ops::ControlFlow;
+mod listing;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -214,48 +213,6 @@ impl<'a> Ledger<'a> {
         factor: Factor,
     ) -> Result<Option<u32>> {
         Ok(self.records(attempt, scope)?.remaining(attempt, factor, self.now))
-    }
-
-    /// The scopes in which `subject` has a record.
-    pub fn scopes(&self, subject: &Subject) -> Result<Vec<Scope>> {
-        Ok(self.keys(&Key::family(subject))?.iter().filter_map(|key| Key::scope(key)).collect())
-    }
-
-    /// Every account that has a record, with the uid that the record was made for.
-    pub fn accounts(&self) -> Result<Vec<Account>> {
-        let mut accounts: Vec<Account> = Vec::new();
-        for key in [self.keys(ACCOUNTS)?, self.keys(UNKNOWN_NAMES)?].concat() {
-            let uid =
-                if key.starts_with(ACCOUNTS) { self.get::<AccountRecord>(&key)?.uid } else { None };
-            accounts.push(Account { name: Key::name(&key).to_owned(), uid });
-        }
-        accounts.dedup_by(|later, first| later.name == first.name);
-        Ok(accounts)
-    }
-
-    /// Every source that has a record.
-    pub fn sources(&self) -> Result<Vec<Source>> {
-        let keys = self.keys(SOURCES)?;
-        let mut sources: Vec<Source> =
-            keys.iter().filter_map(|key| Key::name(key).parse().ok()).collect();
-        sources.dedup();
-        Ok(sources)
-    }
-
-    fn keys(&self, prefix: &[u8]) -> Result<Vec<Vec<u8>>> {
-        let edits = &self.pending_commit.edits;
-        let mut keys = Vec::new();
-        self.snapshot.scan(prefix, &mut |key, _| {
-            if !key.starts_with(prefix) {
-                return Ok(ControlFlow::Break(()));
-            }
-            keys.extend((!edits.contains_key(key)).then(|| key.to_vec()));
-            Ok(ControlFlow::Continue(()))
-        })?;
-        let edited = edits.range(prefix.to_vec()..).take_while(|(key, _)| key.starts_with(prefix));
-        keys.extend(edited.filter(|(_, value)| value.is_some()).map(|(key, _)| key.clone()));
-        keys.sort_unstable();
-        Ok(keys)
     }
 
     pub(crate) fn get<T: DeserializeOwned + Default>(&self, key: &[u8]) -> Result<T> {

@@ -64,3 +64,12 @@ fn checked<'a>(key: &[u8], sealed: &'a [u8]) -> Result<&'a [u8]> {
 fn checksum(key: &[u8], body: &[u8]) -> [u8; 4] {
     (fingerprint(&[key, body]) as u32).to_le_bytes()
 }
+
+/// The damaged stores that have been set aside.
+pub fn set_aside_files(state_dir: &Path) -> Vec<PathBuf> {
+    let items = std::fs::read_dir(state_dir).into_iter().flatten().flatten();
+    items
+        .filter(|item| item.file_name().to_string_lossy().contains(".damaged-"))
+        .map(|item| item.path())
+        .collect()
+}

@@ -1,6 +1,7 @@
 //! The right to change the store: creating it, committing to it and setting it aside.
 
 use std::fs::{self, File};
+use std::ops::ControlFlow;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -69,6 +70,17 @@ impl<'a> Writer<'a> {
         lmdb::commit(&data_path(self.dir), edits, durability)?;
         let _ = self.gate.write_all_at(&OUTSIDE, 0);
         Ok(())
+    }
+
+    /// Copies the records into a new file. Deleted ones linger in the old file's free pages.
+    pub fn rebuild(&self) -> Result<()> {
+        let (snapshot, mut records) = (Snapshot::open(self.dir)?, Edits::new());
+        snapshot.verify()?;
+        snapshot.scan(&[], &mut |key, sealed| {
+            records.insert(key.to_vec(), Some(sealed));
+            Ok(ControlFlow::Continue(()))
+        })?;
+        self.create(records)
     }
 
     /// Built under another name, so that a killed login never leaves half a store.

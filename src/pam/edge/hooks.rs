@@ -7,10 +7,10 @@ use pam::constants::PamResultCode::{
 };
 use pam::constants::{PAM_SILENT, PamFlag};
 use pam::module::{PamHandle, PamHooks};
+use tierlock_engine::config::Args;
 
 use super::Handle;
 use super::intercept::Shared;
-use crate::args::Args;
 use crate::transaction::{Phase, honours_silence};
 
 struct Tierlock;
@@ -45,7 +45,7 @@ fn run(pam: &mut PamHandle, phase: Phase, words: &[&CStr], flags: PamFlag) -> Pa
         Err(PAM_CONV_AGAIN) => return PAM_INCOMPLETE,
         Err(code) => return code,
     };
-    let mut args = Args::parse(words);
+    let mut args = Args::parse(words.iter().map(|word| word.to_string_lossy()));
     args.is_silent |= flags & PAM_SILENT != 0 && honours_silence(handle);
     if phase != Phase::Account {
         shared.intercept();

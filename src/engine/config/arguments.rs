@@ -1,10 +1,10 @@
-//! The arguments of one line of the stack.
+//! The module's arguments on one line of a PAM stack.
 
-use std::ffi::CStr;
 use std::path::PathBuf;
 
-use tierlock_engine::config::{DEFAULT_PATH, FaillockOptions};
-use tierlock_engine::policy::Factor;
+use tierlock_policy::Factor;
+
+use super::{DEFAULT_PATH, FaillockOptions};
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Position {
@@ -39,10 +39,11 @@ impl Setup {
 }
 
 impl Args {
-    pub fn parse(words: &[&CStr]) -> Args {
+    pub fn parse(words: impl IntoIterator<Item = impl AsRef<str>>) -> Args {
         let mut args = Args::default();
-        for word in words.iter().map(|word| word.to_string_lossy()) {
-            let (name, value) = word.split_once('=').unwrap_or((&word, ""));
+        for word in words {
+            let word = word.as_ref();
+            let (name, value) = word.split_once('=').unwrap_or((word, ""));
             if let Err(mistake) = args.set(name, value) {
                 args.mistakes.push(format!("ignoring the argument {word:?}: {mistake}"));
             }

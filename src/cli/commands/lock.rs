@@ -1,0 +1,57 @@
+//! `tierlock lock`
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use anyhow::{Context as _, Result, ensure};
+use tierlock_engine::policy::{Account, Span};
+use tierlock_engine::status::LockStatus;
+use tierlock_engine::{Scope, Subject};
+
+use super::status::observe_notice;
+use crate::context::{Context, name_of};
+use crate::output;
+
+#[derive(clap::Args)]
+pub struct Args {
+    user: Option<OsString>,
+    /// Lock a source
+    #[arg(long, value_name = "ADDR", conflicts_with = "user")]
+    source: Option<String>,
+    /// How long, such as 2h or 7d
+    #[arg(long = "for", value_name = "DURATION", default_value = "forever")]
+    length: Span,
+    /// A note for the log and for `status`; the user never sees it
+    #[arg(long, value_name = "TEXT")]
+    reason: Option<String>,
+}
+
+pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
+    let actor = context.actor()?;
+    let subject = context.subject(args.user.as_deref(), args.source.as_deref())?;
+    let subject = subject.context("say what to lock: a USER or --source ADDR")?;
+    if let Subject::Source(source) = &subject {
+        ensure!(
+            source.is_lockable(),
+            "only an address, host:NAME or local:UID can be locked, not {source}"
+        );
+    }
+    ensure!(args.length >= Span::SECOND, "a lock lasts at least 1s; `tierlock reset` lifts one");
+
+    let lock = context.engine.lock(&subject, args.length, args.reason.as_deref(), &actor)?;
+    let status = LockStatus::new(&lock, Scope::Host, lock.since);
+    if context.json {
+        output::print_json(&status)?;
+        return Ok(ExitCode::SUCCESS);
+    }
+    let is_root = matches!(subject, Subject::Account(Account { uid: Some(0), .. }));
+    let keeps_console = is_root && !context.engine.config.account.even_deny_root;
+    output::print(format_args!(
+        "Locked {} until {}. Logins that are open now go on.{}{}",
+        name_of(&subject),
+        status.until.as_deref().unwrap_or("it is reset"),
+        if keeps_console { " The console stays open to root." } else { "" },
+        observe_notice(context),
+    ))?;
+    Ok(ExitCode::SUCCESS)
+}

@@ -1,0 +1,88 @@
+//! Reads pam_faillock's files. A tally file belongs to its user, so nothing in it is trusted.
+
+use std::io::Read;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+use tierlock_engine::config::{ConfigError, FaillockOptions};
+use tierlock_engine::policy::{Origin, Span, Time};
+use tierlock_engine::{files, text};
+
+pub const DEFAULT_CONF: &str = "/etc/security/faillock.conf";
+pub const DEFAULT_DIR: &str = "/var/run/faillock";
+
+const RECORD: usize = 64;
+const SOURCE: usize = 52;
+/// pam_faillock reads no more either.
+const MOST_RECORDS: usize = 1024;
+const VALID: u16 = 1;
+const REMOTE: u16 = 2;
+const TERMINAL: u16 = 4;
+
+/// Lines are `name = value`, `name value` or a bare `name`.
+pub fn parse_conf(path: &Path, bytes: &[u8]) -> Result<FaillockOptions, ConfigError> {
+    let mut options = FaillockOptions::default();
+    for (number, line) in (1..).zip(text::decode(bytes).lines()) {
+        let line = line.split('#').next().unwrap_or_default().trim();
+        let is_separator = |c: char| c == '=' || c.is_whitespace();
+        let (name, value) = line.split_once(is_separator).unwrap_or((line, ""));
+        if !line.is_empty() {
+            let set = options.set(name, value.trim_start_matches(is_separator));
+            set.map_err(|message| ConfigError {
+                line: Some(number),
+                ..ConfigError::new(path, message)
+            })?;
+        }
+    }
+    Ok(options)
+}
+
+#[derive(Debug)]
+pub struct Failure {
+    pub at: Time,
+    pub origin: Origin,
+}
+
+pub fn read_tally(path: &Path, uid: u32, now: Time) -> Result<Vec<Failure>> {
+    let file = files::options().read(true).open(path)?;
+    let metadata = file.metadata()?;
+    ensure!(metadata.is_file() && metadata.nlink() == 1, "it is not a plain file");
+    ensure!([0, uid].contains(&metadata.uid()), "it belongs to another user");
+    let mut bytes = Vec::new();
+    file.take((RECORD * MOST_RECORDS) as u64).read_to_end(&mut bytes)?;
+    Ok(parse_tally(&bytes, uid, now))
+}
+
+/// The valid records, oldest first. One dated in the future is dropped.
+pub fn parse_tally(bytes: &[u8], uid: u32, now: Time) -> Vec<Failure> {
+    let parse = |record: &[u8; RECORD]| {
+        let (source, rest) = record.split_first_chunk::<SOURCE>()?;
+        let (head, time) = rest.split_last_chunk()?;
+        let status = u16::from_ne_bytes(*head.last_chunk()?);
+        let at = Time(0) + Span::SECOND * u64::from_ne_bytes(*time);
+        let source = text::inert(source.split(|byte| *byte == 0).next()?);
+        (status & VALID != 0 && at <= now)
+            .then(|| Failure { at, origin: origin(status, source, uid) })
+    };
+    let mut failures: Vec<Failure> = bytes.as_chunks().0.iter().filter_map(parse).collect();
+    failures.sort_by_key(|failure| failure.at);
+    failures
+}
+
+fn origin(status: u16, source: String, uid: u32) -> Origin {
+    let origin = Origin { service: "faillock".into(), ..Origin::default() };
+    if status & REMOTE != 0 {
+        let address = source.parse().ok();
+        Origin { address, host: address.is_none().then_some(source), ..origin }
+    } else if status & TERMINAL != 0 {
+        // A pseudo-terminal with no remote host is most often the account's own sudo.
+        Origin {
+            caller: if source.contains("pts/") { uid } else { 0 },
+            tty: Some(source),
+            ..origin
+        }
+    } else {
+        Origin { service: source, ..origin }
+    }
+}

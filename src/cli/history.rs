@@ -1,0 +1,111 @@
+//! The journal as `log` and `report` read it: streamed from a time on, with progress when slow.
+
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use indicatif::{ProgressBar, ProgressFinish};
+use tierlock_engine::journal::{self, Position, Reader};
+use tierlock_engine::policy::{Span, Time};
+use tierlock_engine::{Event, now};
+use tierlock_support::geoip::Geoip;
+
+use crate::context::Context;
+use crate::output::{self, count};
+
+/// A length of time back from now, or a UTC date or time.
+#[derive(Clone, Copy)]
+pub struct Since(pub Time);
+
+impl FromStr for Since {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Since, String> {
+        let time =
+            ["", ":00", " 00:00:00"].iter().find_map(|rest| format!("{text}{rest}").parse().ok());
+        let time = time.or_else(|| Some(now() - text.parse::<Span>().ok()?));
+        time.map(Since).ok_or_else(|| {
+            format!(
+                "{text:?} is neither a duration such as \"24h\" nor a date such as \"2026-02-03\""
+            )
+        })
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Places {
+    /// Add city and country from a database in MaxMind's format
+    #[arg(long, value_name = "FILE")]
+    geoip: Option<PathBuf>,
+}
+
+impl Places {
+    pub fn open(&self) -> Result<Option<Geoip>> {
+        self.geoip.as_deref().map(Geoip::open).transpose()
+    }
+}
+
+pub struct History {
+    reader: Reader,
+    since: Time,
+    progress: Option<Progress>,
+}
+
+struct Progress {
+    began: Instant,
+    total_bytes: u64,
+    bar: Option<ProgressBar>,
+}
+
+impl History {
+    pub fn open(context: &Context, since: Time, shows_progress: bool) -> Result<History> {
+        let (dir, start) = (&context.engine.config.journal.dir, Position::before(since));
+        let total_bytes = journal::days(dir)?
+            .iter()
+            .filter(|day| day.start >= start.day)
+            .map(|day| day.size())
+            .sum();
+        let progress =
+            shows_progress.then(|| Progress { began: Instant::now(), total_bytes, bar: None });
+        Ok(History { reader: Reader::new(dir, start), since, progress })
+    }
+
+    /// `None` at the end. Calling again gives what has been written since.
+    pub fn next_written(&mut self) -> Result<Option<Event>> {
+        while let Some(event) = self.reader.next_event()? {
+            if let Some(progress) = &mut self.progress {
+                progress.show(self.reader.bytes_read);
+            }
+            if event.time >= self.since {
+                return Ok(Some(event));
+            }
+        }
+        self.progress = None;
+        if let damaged @ 1.. = std::mem::take(&mut self.reader.damaged_lines) {
+            output::warn(format_args!("skipped {} in the journal", count(damaged, "damaged line")));
+        }
+        Ok(None)
+    }
+
+    /// As [`History::next_written`], and ends with the summaries that have no line yet.
+    pub fn next_event(&mut self) -> Result<Option<Event>> {
+        Ok(self
+            .next_written()?
+            .or_else(|| self.reader.next_unreported().filter(|it| it.time >= self.since)))
+    }
+}
+
+impl Progress {
+    /// The bar draws only where standard error is a terminal.
+    fn show(&mut self, bytes_read: u64) {
+        if self.bar.is_none() && self.began.elapsed() > Duration::from_millis(500) {
+            let style = indicatif::ProgressStyle::with_template(
+                "Reading the journal {wide_bar} {percent}%",
+            );
+            let bar = ProgressBar::new(self.total_bytes).with_finish(ProgressFinish::AndClear);
+            self.bar = style.ok().map(|style| bar.with_style(style));
+        }
+        self.bar.iter().for_each(|bar| bar.set_position(bytes_read));
+    }
+}
