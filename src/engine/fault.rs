@@ -26,7 +26,7 @@ pub enum Fault {
     Lmdb(String),
     #[error("the spill area is full")]
     SpillFull,
-    #[error("too many answers from this caller are being checked at once")]
+    #[error("too many answers for this account are being checked at once")]
     Crowded,
 }
 

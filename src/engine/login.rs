@@ -74,7 +74,7 @@ pub struct Login {
     /// The spill entry that counts if this process dies.
     pub(crate) pending: Option<String>,
     /// An ordinary user runs this very process, and so can limit, stop or kill it.
-    is_at_users_mercy: bool,
+    pub(crate) is_at_users_mercy: bool,
     masks_passwords: bool,
     is_delayed: bool,
     step_began: Instant,
@@ -141,37 +141,47 @@ impl Engine {
     }
 
     fn check(&self, login: &Login) -> Result<Verdict> {
-        let attempt = &login.attempt;
-        let (lock, is_overrun) = self.consult(|ledger| {
-            let is_overrun = ledger.backlog() >= spill::FULL && !is_known(ledger, login)?;
-            Ok((ledger.refusal(attempt, login.scope)?, is_overrun))
+        self.check_and(login, |_| Ok(())).map(|(verdict, ())| verdict)
+    }
+
+    /// `also` reads the same records.
+    fn check_and<T>(
+        &self,
+        login: &Login,
+        also: impl Fn(&mut Ledger) -> Result<T>,
+    ) -> Result<(Verdict, T)> {
+        let (lock, is_overrun, value) = self.consult(|ledger| {
+            let is_overrun = ledger.backlog() >= spill::FULL && !login.is_known(ledger)?;
+            Ok((ledger.refusal(&login.attempt, login.scope)?, is_overrun, also(ledger)?))
         })?;
-        match lock {
-            Some(lock) => Ok(self.refuse(login, lock)),
-            None if attempt.rules.exempt => Ok(Verdict::OPEN),
+        let verdict = match lock {
+            Some(lock) => self.refuse(login, lock),
+            None if login.attempt.rules.exempt => Verdict::OPEN,
             None if is_overrun => {
                 self.complain(format_args!("{}; refusing strangers", Fault::SpillFull));
-                Ok(Verdict::Closed)
+                Verdict::Closed
             }
             None if self.config.on_error == OnError::Deny => {
-                self.ensure_recording().map(|()| Verdict::OPEN)
+                self.ensure_recording().map(|()| Verdict::OPEN)?
             }
-            None => Ok(Verdict::OPEN),
-        }
+            None => Verdict::OPEN,
+        };
+        Ok((verdict, value))
     }
 
     fn answer(&self, login: &mut Login, factor: Factor) -> Result<Verdict> {
-        if login.is_at_users_mercy {
-            match self.announce(login, factor) {
-                // Without the spill area, the store must be in this process's reach.
-                Err(fault @ Fault::Io { .. }) => {
-                    self.complain(fault);
-                    self.ensure_recording()
-                        .or_else(|fault| if fault.is_starvation() { Err(fault) } else { Ok(()) })?;
-                }
-                announced => announced?,
-            }
+        let (verdict, is_needed) =
+            self.check_and(login, |ledger| login.needs_announcing(ledger))?;
+        if verdict != Verdict::OPEN || !is_needed || login.pending.is_some() {
+            return Ok(verdict);
         }
+        if let Err(fault) = self.announce(login, factor) {
+            self.complain(fault);
+            // With no spill area, a caller whose limits keep it from the store would guess for free.
+            let limited = login.is_at_users_mercy.then(|| self.ensure_recording().err()).flatten();
+            return limited.filter(Fault::is_starvation).map_or(Ok(verdict), Err);
+        }
+        self.wait_for_turn(login, factor)?;
         self.check(login)
     }
 
@@ -219,7 +229,7 @@ impl Engine {
         let Some(token) = token.filter(|_| !self.config.account.count_repeats) else {
             return Ok(None);
         };
-        let is_safe = !login.masks_passwords || self.view(|ledger| has_logged_in(ledger, login))?;
+        let is_safe = !login.masks_passwords || self.view(|ledger| login.has_logged_in(ledger))?;
         let name = login.attempt.account.name.as_bytes();
         Ok(is_safe.then(|| self.secret().hash(&[b"repeat", name, &token.to_le_bytes()]) as u32))
     }
@@ -304,6 +314,16 @@ impl Engine {
 }
 
 impl Login {
+    fn has_logged_in(&self, ledger: &mut Ledger) -> Result<bool> {
+        let Attempt { account, source, rules } = &self.attempt;
+        Ok(ledger.account(account, self.scope)?.has_logged_in_from(source, rules, ledger.now()))
+    }
+
+    /// Familiar, even where the policy does not spare it for that.
+    pub(crate) fn is_known(&self, ledger: &mut Ledger) -> Result<bool> {
+        Ok(self.attempt.counted_source().is_always_familiar() || self.has_logged_in(ledger)?)
+    }
+
     /// The longest step and the sum of all, the running one included.
     fn timing(&self) -> (Duration, Duration) {
         let running = self.step_began.elapsed();
@@ -316,13 +336,4 @@ fn default_reason(factor: Factor) -> &'static str {
         Factor::Password => "INVALID_PASSWORD",
         Factor::Otp => "INVALID_OTP",
     }
-}
-
-fn has_logged_in(ledger: &mut Ledger, login: &Login) -> Result<bool> {
-    let Attempt { account, source, rules } = &login.attempt;
-    Ok(ledger.account(account, login.scope)?.has_logged_in_from(source, rules, ledger.now()))
-}
-
-fn is_known(ledger: &mut Ledger, login: &Login) -> Result<bool> {
-    Ok(login.attempt.counted_source().is_always_familiar() || has_logged_in(ledger, login)?)
 }

@@ -1,6 +1,8 @@
-//! An ordinary user can kill or stop their own `su` as soon as they see that a guess was wrong.
-//! So the failure is written down before the verifier gets the answer, and taken back afterwards.
+//! A guesser can often end the login as soon as they see that a guess was wrong: by killing their
+//! own `su`, or by hanging up on sshd. So the failure is written down before the verifier gets the
+//! answer, and taken back afterwards.
 
+use std::os::unix::fs::MetadataExt;
 use std::time::Duration;
 
 use nix::errno::Errno;
@@ -10,59 +12,73 @@ use serde::{Deserialize, Serialize};
 use tierlock_policy::{Factor, Span, Time};
 
 use crate::spill::Entry;
-use crate::{Change, Engine, Facts, Fault, Login, Result, now};
+use crate::{Change, Engine, Facts, Fault, Ledger, Login, Result, now};
 
 /// Long enough for a verifier that waits on a phone.
 const LONGEST_CHECK: Span = Span(120_000);
-const TURN_POLL: Duration = Duration::from_millis(20);
-const TURN_POLLS: u32 = 500;
+const TURN_POLL: Duration = Duration::from_millis(10);
+const TURN_POLLS: u32 = 1000;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Pending {
     pid: i32,
+    /// A pid means nothing outside its namespace.
+    pid_namespace: Option<u64>,
     /// For whoever finds the entry abandoned, and logs it.
     pub facts: Facts,
+}
+
+impl Pending {
+    fn is_orphaned(&self) -> bool {
+        kill(Pid::from_raw(self.pid), None) == Err(Errno::ESRCH)
+            && self.pid_namespace.is_some_and(|theirs| pid_namespace() == Some(theirs))
+    }
+}
+
+fn pid_namespace() -> Option<u64> {
+    std::fs::metadata("/proc/self/ns/pid").ok().map(|namespace| namespace.ino())
 }
 
 impl Entry {
     /// A pending entry counts once its process is gone or has stalled.
     pub fn is_settled(&self, now: Time) -> bool {
-        self.pending.as_ref().is_none_or(|pending| {
-            now.0.abs_diff(self.at.0) > LONGEST_CHECK.0
-                || kill(Pid::from_raw(pending.pid), None) == Err(Errno::ESRCH)
-        })
+        self.pending
+            .as_ref()
+            .is_none_or(|it| now.0.abs_diff(self.at.0) > LONGEST_CHECK.0 || it.is_orphaned())
     }
 }
 
 impl Engine {
     pub(crate) fn announce(&self, login: &mut Login, factor: Factor) -> Result<()> {
-        if login.pending.is_some() || login.attempt.rules.exempt {
-            return Ok(());
-        }
         let (attempt, scope) = (login.attempt.clone(), login.scope);
-        let entry = Entry {
-            at: now(),
-            change: Change::Failure { attempt, scope, factor, digest: None },
-            pending: Some(Pending { pid: getpid().as_raw(), facts: login.facts.clone() }),
+        let pending = Pending {
+            pid: getpid().as_raw(),
+            pid_namespace: pid_namespace(),
+            facts: login.facts.clone(),
         };
-        let name = self.spill.add(&entry, 0)?;
-        login.pending = Some(name.clone());
-        if self.config.is_enforcing() { self.wait_for_turn(login, &name, factor) } else { Ok(()) }
+        let change = Change::Failure { attempt, scope, factor, digest: None };
+        login.pending =
+            Some(self.spill.add(&Entry { at: now(), change, pending: Some(pending) }, 0)?);
+        Ok(())
     }
 
-    /// No more answers are checked at once than there are attempts left, or stopping many
-    /// processes would buy many guesses. The others queue, so parallel correct logins all pass.
-    fn wait_for_turn(&self, login: &Login, own: &str, factor: Factor) -> Result<()> {
+    /// No more answers are checked at once than there are attempts left, or guessing in parallel
+    /// would outrun the lock. The others queue, so parallel correct logins all pass.
+    pub(crate) fn wait_for_turn(&self, login: &Login, factor: Factor) -> Result<()> {
+        let (Some(own), attempt, scope) = (&login.pending, &login.attempt, login.scope) else {
+            return Ok(());
+        };
+        let is_its_turn = |ledger: &mut Ledger| {
+            let ahead = ledger.pending_before(own, attempt);
+            Ok(ahead == 0
+                || !login.needs_announcing(ledger)?
+                || ledger.refusal(attempt, scope)?.is_some()
+                || ledger
+                    .remaining(attempt, scope, factor)?
+                    .is_none_or(|left| ahead < left as usize))
+        };
         for _ in 0..TURN_POLLS {
-            let may_go = self.view(|ledger| {
-                let ahead = ledger.pending_before(own, &login.attempt);
-                Ok(ahead == 0
-                    || ledger.refusal(&login.attempt, login.scope)?.is_some()
-                    || ledger
-                        .remaining(&login.attempt, login.scope, factor)?
-                        .is_none_or(|left| ahead < left as usize))
-            })?;
-            if may_go {
+            if !self.config.is_enforcing() || self.view(is_its_turn)? {
                 return Ok(());
             }
             std::thread::sleep(TURN_POLL);
@@ -79,5 +95,12 @@ impl Engine {
     /// Whether another process took this login for dead, and has counted its failure.
     pub(crate) fn was_counted_meanwhile(&self, login: &Login) -> bool {
         login.pending.as_ref().is_some_and(|name| !self.spill.contains(name))
+    }
+}
+
+impl Login {
+    /// A server's login from where the account has logged in before is spared the extra write.
+    pub(crate) fn needs_announcing(&self, ledger: &mut Ledger) -> Result<bool> {
+        Ok(!self.attempt.rules.exempt && (self.is_at_users_mercy || !self.is_known(ledger)?))
     }
 }

@@ -38,7 +38,8 @@ pub struct Authentication {
 #[derive(Default)]
 struct Prompts {
     were_shown: bool,
-    any_answered: bool,
+    /// Those that were not empty.
+    answers: usize,
     last_answered: bool,
 }
 
@@ -129,16 +130,18 @@ impl Authentication {
             return Step::Abandon;
         }
         self.counted.push(factor);
-        // A labelled failure, such as a group check, is not about the password.
-        let token = password.and_then(|(_, token)| token).filter(|_| args.reason.is_none());
+        // The same password is the same guess only if nothing else was asked or checked.
+        let token = password
+            .and_then(|(_, token)| token)
+            .filter(|_| args.reason.is_none() && self.prompts.answers <= 1);
         Step::Fail { factor, reason: args.reason.clone(), token }
     }
 
     /// Every failure counts, unless its prompts were all cancelled or answered with nothing.
     fn was_a_guess(&self, factor: Factor, is_password_filled: Option<bool>) -> bool {
-        let Prompts { were_shown, any_answered, last_answered } = self.prompts;
+        let Prompts { were_shown, answers, last_answered } = self.prompts;
         match factor {
-            Factor::Password => any_answered || is_password_filled.unwrap_or(!were_shown),
+            Factor::Password => answers > 0 || is_password_filled.unwrap_or(!were_shown),
             Factor::Otp => last_answered || !were_shown,
         }
     }
@@ -157,7 +160,7 @@ impl Authentication {
         self.counted.retain(|_| !is_guess);
         self.prompts = Prompts {
             were_shown: true,
-            any_answered: self.prompts.any_answered || is_guess,
+            answers: self.prompts.answers + answered.iter().filter(|it| **it).count(),
             last_answered: answered.last() == Some(&true),
         };
         if self.refusal.is_none() {
@@ -183,18 +186,30 @@ impl Authentication {
         self.message.take()
     }
 
+    /// Returns the delay to apply. A lone password that no line of ours has judged counts too.
     pub fn fail(mut self) -> Option<Duration> {
-        self.desk.step(&Step::Abandon);
+        let is_unjudged =
+            self.refusal.is_none() && !self.has_failed() && self.expected == Factor::Password;
+        self.desk.step(&match is_unjudged && self.prompts.answers == 1 {
+            true => Step::Fail { factor: Factor::Password, reason: None, token: None },
+            false => Step::Abandon,
+        });
+        self.delay_left()
+    }
+
+    fn delay_left(&self) -> Option<Duration> {
         let delay = Duration::from(self.desk.config().delay.pick(random()));
         self.is_delayed.then(|| delay.saturating_sub(self.last_answer.elapsed()))
     }
 
     /// Only here, with the whole stack passed, is anything forgiven.
-    pub fn pass(mut self) -> Outcome {
+    /// A success that is vetoed is delayed like a failure.
+    pub fn pass(mut self) -> (Outcome, Option<Duration>) {
         let step = Step::Succeed { passed_otp: self.passed_otp };
         let verdict = self.refusal.take().unwrap_or_else(|| self.desk.step(&step));
         let is_vetoed = verdict != Verdict::OPEN && self.desk.config().is_enforcing();
-        Outcome { user: self.user, veto: is_vetoed.then_some(verdict) }
+        let delay = self.delay_left().filter(|_| is_vetoed);
+        (Outcome { user: self.user, veto: is_vetoed.then_some(verdict) }, delay)
     }
 }
 

@@ -120,7 +120,11 @@ impl Transaction {
     /// Takes libpam's final result. Returns the delay to apply in place of libpam's.
     pub fn finish(&mut self, is_success: bool) -> Option<Duration> {
         match self.running.take()? {
-            Running::Authentication(attempt) if is_success => self.passed = Some(attempt.pass()),
+            Running::Authentication(attempt) if is_success => {
+                let (outcome, delay) = attempt.pass();
+                self.passed = Some(outcome);
+                return delay;
+            }
             Running::Authentication(attempt) => return attempt.fail(),
             Running::PasswordChange(mut desk) if is_success => {
                 drop(desk.step(&Step::PasswordChanged))

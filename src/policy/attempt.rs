@@ -100,20 +100,22 @@ impl<'a> Policy<'a> {
         let trust = self.trust(&account, origin);
         let entry = self.first_override(&account, member, origin);
         let way_back_in = self.is_way_back_in(&account, member, &source);
+        let tiers = entry.and_then(|entry| entry.tiers.as_ref()).unwrap_or(&self.account.tiers);
         let rules = Rules {
             exempt: way_back_in
                 || entry.is_some_and(|entry| entry.exempt)
                 || trust.is_some_and(|(trusted, _)| trusted.exempt)
                 || (self.account.local_users_only && member.in_directory),
             way_back_in,
-            tiers: entry
-                .and_then(|entry| entry.tiers.as_ref())
-                .unwrap_or(&self.account.tiers)
-                .clone(),
+            tiers: tiers.clone(),
             source_tiers: if source.is_lockable() { self.source.tiers.clone() } else { Vec::new() },
             distributed: self.distributed.enabled.then_some(*self.distributed),
             reset_after: self.account.reset_after,
-            daily_ceiling: self.account.daily_ceiling,
+            daily_ceiling: match self.account.daily_ceiling {
+                // No other rule would limit a service's guesses.
+                0 if tiers.is_empty() && !source.is_lockable() => AccountPolicy::DAILY_CEILING,
+                ceiling => ceiling,
+            },
             familiar_for: self.account.familiar_for,
             spare_familiar: self.account.spare_familiar,
             deny_key_logins: self.account.deny_key_logins,

@@ -33,6 +33,10 @@ pub struct AccountPolicy {
     pub admin_group: Option<String>,
 }
 
+impl AccountPolicy {
+    pub(crate) const DAILY_CEILING: u32 = 100;
+}
+
 impl Default for AccountPolicy {
     fn default() -> Self {
         Self {
@@ -41,7 +45,7 @@ impl Default for AccountPolicy {
                 Tier { failures: 10, within: Some(Span::DAY), lock: Span::DAY },
             ],
             reset_after: Span::MINUTE * 30,
-            daily_ceiling: 100,
+            daily_ceiling: Self::DAILY_CEILING,
             familiar_for: Span::DAY * 30,
             spare_familiar: true,
             even_deny_root: false,

@@ -174,6 +174,12 @@ impl Host {
         self.journal().into_iter().filter(|line| line["event"] == name).collect()
     }
 
+    /// How many entries the spill area holds.
+    pub fn spilled(&self) -> usize {
+        let areas = fs::read_dir(self.path("run")).into_iter().flatten();
+        areas.flat_map(|area| fs::read_dir(area.unwrap().path())).flatten().count()
+    }
+
     /// Every byte that tierlock has written or logged.
     pub fn everything_kept(&self) -> String {
         let files =

@@ -2,7 +2,17 @@
 
 pub use tierlock_rig::sandbox::DEBIAN_STACK as DEBIAN;
 
-pub const RHEL: &str = include_str!("../../conf/pam.d/rhel");
+/// RHEL's own, with the module's name swapped.
+pub const RHEL: &str = "
+auth     required   pam_tierlock.so preauth silent
+auth     sufficient pam_unix.so nullok
+auth     required   pam_tierlock.so authfail
+auth     required   pam_deny.so
+account  required   pam_tierlock.so
+account  required   pam_unix.so
+";
+
+pub const RHEL_SAMPLE: &str = include_str!("../../conf/pam.d/rhel");
 
 /// The first arrangement of pam_faillock(8), with its optional `preauth` line.
 pub const FAILLOCK_AUTHSUCC: &str = "
@@ -24,7 +34,7 @@ account required      pam_tierlock.so
 account required      pam_unix.so
 ";
 
-pub const ALL: [&str; 4] = [DEBIAN, FAILLOCK_AUTHSUCC, FAILLOCK_ACCOUNT, RHEL];
+pub const ALL: [&str; 5] = [DEBIAN, FAILLOCK_AUTHSUCC, FAILLOCK_ACCOUNT, RHEL, RHEL_SAMPLE];
 
 /// The shipped second-factor stack after the Debian one, with the stand-in verifier for pam_oath.
 pub fn second_factor() -> String {

@@ -24,6 +24,19 @@ fn one_stale_password_counts_once_and_five_different_ones_lock() {
 }
 
 #[test]
+fn the_same_first_answer_does_not_make_guesses_at_a_second_verifier_free() {
+    let second = "auth [success=3 default=ignore] pam_unix.so\nauth [success=2 default=ignore] pam_unix.so private";
+    let stack = format!(
+        "auth required pam_tierlock.so preauth\n{second}\nauth [default=die] pam_tierlock.so authfail"
+    );
+    let host = Host::with_stack(&stack, FREE_REPEATS);
+    (0..5).for_each(|n| {
+        drop(host.login("alice").from(HOME).answering(&["same", &format!("guess {n}")]))
+    });
+    assert!(host.is_locked("alice"));
+}
+
+#[test]
 fn free_repeats_are_capped_and_expire() {
     let host = Host::new(&format!("{FREE_REPEATS}\naccount.reset_after = \"2d\""));
     let mail = host.login("alice").from(HOME).service("imap");
@@ -63,7 +76,7 @@ fn sshds_stand_in_for_a_password_is_never_taken_for_a_repeat() {
 #[test]
 fn a_completed_password_change_lifts_automatic_locks_and_a_failed_one_nothing() {
     let carries_on = stacks::DEBIAN.replace("password requisite", "password required");
-    for stack in [stacks::DEBIAN, stacks::RHEL, &carries_on] {
+    for stack in [stacks::DEBIAN, stacks::RHEL_SAMPLE, &carries_on] {
         let host = Host::with_stack(stack, "");
         let alice = host.login("alice").from(STRANGER);
         alice.fail(5);

@@ -61,6 +61,7 @@ fn per_address() {
     );
     host.login("alice").from(HOME).assert_refused();
     host.login("alice").from(ELSEWHERE).assert_open();
+    assert_has(host.login("root").service("ftp").fail(100).message(), "24 hours");
 }
 
 #[test]

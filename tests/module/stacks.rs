@@ -116,7 +116,8 @@ fn a_prompt_opened_before_the_lock_is_refused_and_reveals_nothing() {
 #[test]
 fn a_lock_that_begins_while_the_verifier_works_still_refuses() {
     in_every_stack(|host, stack| {
-        let alice = host.login("alice").from(STRANGER);
+        let alice = host.login("alice").from(HOME);
+        alice.assert_open();
         alice.fail(4);
         // This line stands for a slow verifier: it waits until the test opens the pipe.
         let (pipe, entered) = (host.path("pipe"), host.path("entered"));
@@ -161,6 +162,34 @@ fn parallel_failures_all_count_until_the_lock_and_parallel_logins_all_pass() {
 }
 
 #[test]
+fn strangers_guessing_in_parallel_do_not_outrun_the_lock() {
+    let host =
+        Host::with_stack(&stacks::RHEL.replace("nullok", "slow"), "distributed.enabled = false");
+    let mut sessions: Vec<_> =
+        (0..13).map(|n| host.login("alice").from(format!("203.0.113.{n}")).start()).collect();
+    sessions.iter_mut().for_each(Session::open_prompt);
+    let mut last = sessions.pop().unwrap();
+    sessions.iter_mut().for_each(|session| session.answer("wrong"));
+    eventually("five guesses to be under way", || {
+        (host.spilled() + host.failures("alice") as usize >= 10 || host.is_locked("alice"))
+            .then_some(())
+    });
+    host.wait("1s");
+    last.answer(PASSWORD);
+    assert!(!last.finish(&[]).passed());
+}
+
+#[test]
+fn a_failure_that_skips_the_authfail_line_counts_all_the_same() {
+    let host = Host::with_stack(
+        &stacks::DEBIAN.replace("success=2 default=ignore", "success=2 default=die"),
+        "",
+    );
+    host.login("alice").from(STRANGER).fail(5);
+    host.login("alice").from(STRANGER).assert_refused();
+}
+
+#[test]
 fn root_is_locked_like_anyone_except_at_the_console() {
     in_every_stack(|host, _| {
         let console = host.login("root").at_console();
@@ -187,9 +216,10 @@ fn faillocks_first_stack_works_without_its_optional_line() {
 
 #[test]
 fn a_wrong_password_is_refused_with_a_line_deleted_or_the_module_missing() {
-    let missing = stacks::DEBIAN.replace("pam_tierlock.so", "pam_missing.so");
+    let missing = [stacks::DEBIAN, stacks::RHEL_SAMPLE]
+        .map(|it| it.replace("pam_tierlock.so", "pam_missing.so"));
     let cut = ["preauth", "authfail", "authsucc"].map(|line| without(stacks::DEBIAN, line));
-    for stack in cut.iter().chain([&missing]) {
+    for stack in cut.iter().chain(&missing) {
         assert!(
             !Host::with_stack(stack, "")
                 .login("alice")
@@ -198,7 +228,9 @@ fn a_wrong_password_is_refused_with_a_line_deleted_or_the_module_missing() {
                 .passed()
         );
     }
-    Host::with_stack(&missing, "").login("alice").from(STRANGER).assert_open();
+    missing
+        .iter()
+        .for_each(|it| Host::with_stack(it, "").login("alice").from(STRANGER).assert_open());
 }
 
 #[test]

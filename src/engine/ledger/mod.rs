@@ -114,10 +114,13 @@ impl<'a> Ledger<'a> {
         self.backlog
     }
 
-    /// How many answers for this account and source were pending before the entry `own`.
+    /// How many answers that count together with this one were pending before the entry `own`.
     pub(crate) fn pending_before(&self, own: &str, attempt: &Attempt) -> usize {
-        let is_rival =
-            |other: &Attempt| other.account == attempt.account && other.source == attempt.source;
+        let is_rival = |other: &Attempt| {
+            other.account == attempt.account
+                && (other.source == attempt.source
+                    || (other.source != Source::Local && attempt.source != Source::Local))
+        };
         self.in_flight.iter().filter(|(name, other)| name.as_str() < own && is_rival(other)).count()
     }
 

@@ -185,7 +185,9 @@ unsafe extern "C" fn finish(status: c_int, microseconds: c_uint, data: *mut c_vo
     match application.delay {
         // SAFETY: the application gave this function, and the data pointer that it expects.
         Some(delay) => unsafe { delay(status, microseconds, application.conversation.data) },
-        None if status != 0 => thread::sleep(Duration::from_micros(microseconds.into())),
+        None if status != 0 || delay.is_some() => {
+            thread::sleep(Duration::from_micros(microseconds.into()))
+        }
         None => {}
     }
 }

@@ -121,7 +121,11 @@ fn the_ceiling_counts_one_source_and_factor_for_exactly_a_day() {
     assert_eq!(world.refusal("alice", HOME).unwrap().rule, Rule::DailyCeiling);
 
     world.account.daily_ceiling = 0;
-    assert_eq!(world.fail_times(9, "bob", HOME), [failed(9)]);
+    assert_eq!(world.fail_times(101, "bob", HOME), [failed(101)]);
+    world.fail_times(100, "bob", "cron");
+    assert_eq!(world.refusal("bob", "cron").unwrap().rule, Rule::DailyCeiling);
+    world.account.tiers = vec![tier(500, None, "1m")];
+    assert_eq!(world.attempt("bob", "cron").rules.daily_ceiling, 0);
 }
 
 #[test]
