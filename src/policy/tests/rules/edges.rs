@@ -403,3 +403,76 @@ fn the_future_is_redated_and_a_new_uid_starts_clean() {
     record.claim(Some(2));
     assert_eq!(record, AccountRecord { uid: Some(2), ..AccountRecord::default() });
 }
+
+#[test]
+fn the_attempts_that_remain_are_the_fewest_of_the_rules_that_apply() {
+    let mut world = World::new();
+    world.source.tiers = vec![tier(3, Some("1m"), "1m")];
+    world.succeed("alice", AWAY);
+    world.fail("alice", AWAY);
+    let remaining = ["alice", "bob"].map(|user| {
+        world.with(user, AWAY, |it, attempt, now| it.remaining(attempt, Factor::Password, now))
+    });
+    assert_eq!(remaining, [Some(4), Some(2)]);
+}
+
+#[test]
+fn a_counter_carries_its_newest_date() {
+    let mut world = World::new();
+    world.fail("alice", AWAY);
+    world.wait("1m");
+    world.fail("alice", AWAY);
+    let counters =
+        world.with("alice", AWAY, |it, attempt, now| it.account.counters(&attempt.rules, now));
+    assert_eq!(counters[0].last, world.now);
+}
+
+#[test]
+fn failures_that_have_served_a_source_lock_or_the_ceiling_do_not_earn_it_again() {
+    let mut world = World::new();
+    world.source.tiers = vec![tier(2, Some("1h"), "1m")];
+    world.fail_times(2, "alice", AWAY);
+    world.wait("1m");
+    assert_eq!(world.fail("alice", AWAY), [failed(3)]);
+
+    (world.source.tiers, world.account.daily_ceiling) = (Vec::new(), 4);
+    let remaining = world.with("alice", AWAY, |it, attempt, now| {
+        it.account
+            .tally
+            .failures
+            .iter_mut()
+            .for_each(|failure| failure.served = Rank { length: Span::DAY, failures: 4 });
+        it.remaining(attempt, Factor::Password, now)
+    });
+    assert_eq!(remaining, Some(4));
+}
+
+#[test]
+fn a_success_takes_only_its_own_failures_off_the_source() {
+    let mut world = World::new();
+    ["alice", "bob"].iter().for_each(|user| drop(world.fail(user, AWAY)));
+    world.succeed("alice", AWAY);
+    assert_eq!(world.records("alice", AWAY).source.failures[0].party, "bob");
+}
+
+#[test]
+fn a_failure_is_pruned_at_its_horizon_and_a_forgiven_one_after_a_day() {
+    let mut tally = SourceRecord::default();
+    (0..2).for_each(|_| tally.add(String::new(), Factor::Password, Time(0), Span::DAY * 2));
+    tally.failures[0].forgiven = true;
+    let left = [1, 2].map(|days| {
+        tally.prune(Time(0) + Span::DAY * days);
+        tally.failures.len()
+    });
+    assert_eq!(left, [1, 0]);
+}
+
+#[test]
+fn an_exempt_attempt_passes_every_lock_but_an_administrators() {
+    let mut world = World::new();
+    world.fail_times(5, "alice", AWAY);
+    world.overrides = vec![Override { exempt: true, ..Override::default() }];
+    assert_eq!(world.refusal("alice", AWAY), None);
+    world.impose("alice", "1m");
+    assert!(world.refusal("alice", AWAY).unwrap().is_manual());
+}
