@@ -1,19 +1,41 @@
 # `make install` and `make uninstall`. With DESTDIR they only copy and remove files.
 
-# libpam looks in one folder, whatever PREFIX is.
+# libpam and its configuration tools look in fixed folders, whatever PREFIX is.
 PAMDIR ?= $(patsubst %/,%,$(dir $(firstword $(wildcard \
 	/lib/$(shell $(CC) -print-multiarch 2>/dev/null)/security/pam_deny.so \
 	/usr/lib64/security/pam_deny.so) /usr/lib/security/)))
-DOCDIR := $(PREFIX)/share/doc/tierlock
+FAMILY ?= $(if $(wildcard /usr/share/pam-configs),debian,redhat)
+PROFILE := /usr/share/authselect/vendor/tierlock
+SHARE  := $(PREFIX)/share
+DOCDIR := $(SHARE)/doc/tierlock
 
 # Each entry is MODE:SOURCE:TARGET.
-into = $(foreach file,$(2),$(1):$(file):$(3)/$(notdir $(file)))
+into = $(foreach file,$(wildcard $(1)),644:$(file):$(2)/$(notdir $(file)))
+part = $(word $(1),$(subst :, ,$(2)))
 FILES = \
 	644:$(OUT)/libpam_tierlock.so:$(PAMDIR)/pam_tierlock.so \
 	755:$(OUT)/tierlock:$(PREFIX)/bin/tierlock \
-	$(call into,644,$(wildcard conf/*.*[a-ce-z]),$(DOCDIR)/examples) \
-	$(call into,644,$(wildcard conf/pam.d/*),$(DOCDIR)/examples/pam.d)
-part = $(word $(1),$(subst :, ,$(2)))
+	755:packaging/tierlock-setup:$(PREFIX)/sbin/tierlock-setup \
+	644:packaging/tmpfiles.conf:$(PREFIX)/lib/tmpfiles.d/tierlock.conf \
+	644:$(OUT)/completion.bash:$(SHARE)/bash-completion/completions/tierlock \
+	644:$(OUT)/completion.fish:$(SHARE)/fish/vendor_completions.d/tierlock.fish \
+	$(call into,docs/man/*.5,$(SHARE)/man/man5) \
+	$(call into,docs/man/*.8,$(SHARE)/man/man8) \
+	$(call into,README.md,$(DOCDIR)) \
+	$(call into,docs/*.md docs/*.png,$(DOCDIR)/docs) \
+	$(call into,conf/*.toml conf/*.yml,$(DOCDIR)/conf) \
+	$(call into,conf/pam.d/*,$(DOCDIR)/conf/pam.d) \
+	$(call into,conf/sshd/*,$(DOCDIR)/conf/sshd) \
+	$(FILES_$(FAMILY))
+FILES_debian = \
+	644:$(OUT)/completion.zsh:$(SHARE)/zsh/vendor-completions/_tierlock \
+	$(call into,packaging/pam-configs/*,/usr/share/pam-configs)
+FILES_redhat = \
+	644:$(OUT)/completion.zsh:$(SHARE)/zsh/site-functions/_tierlock \
+	644:packaging/authselect/system-auth:$(PROFILE)/password-auth \
+	$(call into,packaging/authselect/*,$(PROFILE)) \
+	$(call into,packaging/selinux/*,$(SHARE)/selinux/packages)
+SHARED_WITH_SSSD := nsswitch.conf postlogin dconf-db dconf-locks
 
 define newline
 
@@ -23,8 +45,22 @@ endef
 .PHONY: install uninstall
 
 install: $(PRODUCT)
-	$(foreach file,$(FILES),install -D -m $(call part,1,$(file)) $(call part,2,$(file)) "$(DESTDIR)$(call part,3,$(file))"$(newline))
+	@$(foreach file,$(FILES),install -D -m $(call part,1,$(file)) $(call part,2,$(file)) "$(DESTDIR)$(call part,3,$(file))"$(newline))
+ifeq ($(FAMILY),redhat)
+	@$(foreach name,$(SHARED_WITH_SSSD),ln -sf ../../default/sssd/$(name) "$(DESTDIR)$(PROFILE)/$(name)"$(newline))
+endif
+ifeq ($(DESTDIR),)
+	@if selinuxenabled 2>/dev/null; then semodule -i $(SHARE)/selinux/packages/tierlock.cil; fi
+	@if command -v systemd-tmpfiles >/dev/null; then systemd-tmpfiles --create $(PREFIX)/lib/tmpfiles.d/tierlock.conf; fi
+	@echo "Installed. To protect this host, run: sudo $(PREFIX)/sbin/tierlock-setup enable"
+endif
 
+# A stack that still named the module could shut everyone out, so that stops the removal.
+# The store, the journal and the policy stay.
 uninstall:
-	rm -f $(foreach file,$(FILES),"$(DESTDIR)$(call part,3,$(file))")
-	rm -rf "$(DESTDIR)$(DOCDIR)"
+ifeq ($(DESTDIR),)
+	packaging/tierlock-setup disable
+	@if selinuxenabled 2>/dev/null; then semodule -r tierlock || true; fi
+endif
+	@rm -f $(foreach file,$(FILES),"$(DESTDIR)$(call part,3,$(file))")
+	@rm -rf "$(DESTDIR)$(DOCDIR)" "$(DESTDIR)$(PROFILE)"

@@ -79,10 +79,7 @@ impl Host {
         *self.clock.lock().unwrap() = Some(time);
         self.write(
             "clock",
-            humantime::format_rfc3339_seconds(time)
-                .to_string()
-                .replace('T', " ")
-                .replace('Z', "\n"),
+            format!("{}\n", time.duration_since(SystemTime::UNIX_EPOCH).unwrap().as_secs()),
         );
     }
 
@@ -101,7 +98,12 @@ impl Host {
                 ("FAKETIME_DONT_FAKE_MONOTONIC", "1"),
                 ("NO_FAKE_STAT", "1"),
             ])
-            .envs([("TZ", "UTC"), ("RIG_CALLER", "0"), ("SUDO_USER", "carol")])
+            .envs([
+                ("FAKETIME_FMT", "%s"),
+                ("TZ", "UTC"),
+                ("RIG_CALLER", "0"),
+                ("SUDO_USER", "carol"),
+            ])
             .env_remove("NO_COLOR");
         command
     }

@@ -3,6 +3,7 @@
 //! A [`Host`] is a private PAM stack with a clock that tests move, and needs no privilege.
 //! A [`Machine`] is a throw-away copy of the whole system, for sshd, sudo and packages.
 
+mod geoip;
 mod host;
 mod login;
 mod machine;

@@ -34,7 +34,7 @@ pub fn check(config: &Path) -> Vec<Finding> {
         ];
     }
     let hidden = takes_passwords.then(|| {
-        let fix = "copy sshd/10-tierlock.conf from tierlock's examples to /etc/ssh/sshd_config.d/, and reload sshd";
+        let fix = "copy /usr/share/doc/tierlock/conf/sshd/10-tierlock.conf to /etc/ssh/sshd_config.d/, and reload sshd";
         Finding::warning("sshd-messages", "sshd's password method does not show the lock message", fix)
     });
     let kerberos = (takes_passwords && is_on("kerberosauthentication", false)).then(|| {

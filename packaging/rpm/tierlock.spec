@@ -1,0 +1,52 @@
+# `make rpm` has built the programs already, and defines `project` and `release_version`.
+%global debug_package %{nil}
+%global _build_id_links none
+
+Name:     tierlock
+Version:  %{release_version}
+Release:  1%{?dist}
+Summary:  PAM module that stops password guessing and spares the owner
+License:  MIT AND OLDAP-2.8
+Requires: pam
+Recommends: authselect
+
+%description
+Counts failed logins per account and per remote host, and applies tiered locks.
+A lock shuts out strangers, and leaves the console, SSH keys and the addresses
+that the owner logs in from open. Run "tierlock-setup enable" to turn it on.
+
+%install
+make -C "%{project}" install DESTDIR="%{buildroot}" PREFIX=/usr FAMILY=redhat PAMDIR=/usr/lib64/security
+install -D -m 644 "%{project}/LICENSE" "%{buildroot}/usr/share/licenses/tierlock/LICENSE"
+chmod 755 "%{buildroot}/usr/lib64/security/pam_tierlock.so"
+
+%post
+if command -v semodule >/dev/null; then
+    semodule -X 200 -i /usr/share/selinux/packages/tierlock.cil || :
+fi
+systemd-tmpfiles --create tierlock.conf || :
+
+%preun
+# This fails, and so keeps the module, while a stack that is kept by hand still names it.
+if [ "$1" = 0 ]; then
+    /usr/sbin/tierlock-setup disable || exit 1
+fi
+
+%postun
+if [ "$1" = 0 ] && command -v semodule >/dev/null; then
+    semodule -X 200 -r tierlock || :
+fi
+
+%files
+%license /usr/share/licenses/tierlock
+%doc /usr/share/doc/tierlock
+/usr/bin/tierlock
+/usr/sbin/*
+/usr/lib64/security/pam_tierlock.so
+/usr/lib/tmpfiles.d/tierlock.conf
+/usr/share/authselect/vendor/tierlock
+/usr/share/bash-completion/completions/tierlock
+/usr/share/fish/vendor_completions.d/tierlock.fish
+/usr/share/man/man?/*
+/usr/share/selinux/packages/tierlock.cil
+/usr/share/zsh/site-functions/_tierlock

@@ -1,0 +1,65 @@
+//! The man pages name every command, flag, key and event.
+
+use tierlock_tests::*;
+
+/// The words that begin the lines under a heading of `--help`.
+fn listed(help: &str, heading: &str) -> Vec<String> {
+    let section =
+        help.split_once(heading).map_or("", |(_, rest)| rest.split("\n\n").next().unwrap());
+    section
+        .lines()
+        .filter_map(|line| line.split_whitespace().next())
+        .filter(|word| *word != "help")
+        .map(String::from)
+        .collect()
+}
+
+fn assert_documented(page: &str, program: &str, command: &str) {
+    let help = Run::of(
+        std::process::Command::new(built(program)).args(command.split_whitespace()).arg("--help"),
+    )
+    .ok();
+    let flags = help
+        .split_whitespace()
+        .filter_map(|word| word.strip_prefix("--"))
+        .map(|flag| flag.trim_end_matches([':', ',', ']']));
+    flags
+        .filter(|flag| !["help", "version"].contains(flag))
+        .for_each(|flag| assert_has(page, &format!("Fl -{flag}")));
+    for subcommand in listed(&help, "Commands:") {
+        let command = format!("{command} {subcommand}");
+        assert_has(page, &command);
+        assert_documented(page, program, &command);
+    }
+}
+
+#[test]
+fn every_command_and_flag_is_in_its_page() {
+    assert_documented(&read("docs/man/tierlock.8"), "tierlock", "");
+}
+
+#[test]
+fn every_key_argument_and_event_is_in_its_page() {
+    let (reference, events) = (read("docs/configuration.md"), read("src/engine/event/kind.rs"));
+    for (heading, page) in [("Keys", "tierlock.toml.5"), ("Module arguments", "pam_tierlock.8")] {
+        let section =
+            reference.split("\n## ").find(|section| section.starts_with(heading)).unwrap();
+        let cells =
+            section.lines().filter_map(|line| line.strip_prefix("| `")?.split(" | ").next());
+        let names = cells.flat_map(|cell| cell.split(", ")).map(|name| {
+            name.trim_matches('`').split('=').next().unwrap().rsplit('.').next().unwrap()
+        });
+        let page = read(format!("docs/man/{page}"));
+        names.for_each(|name| assert!(page.split_whitespace().any(|word| word == name), "{name}"));
+    }
+    let names: Vec<_> = events
+        .lines()
+        .filter(|line| line.ends_with(';'))
+        .filter_map(|line| line.split(" = \"").nth(1)?.split('"').next())
+        .collect();
+    assert!(names.len() > 20);
+    for name in names {
+        assert_has(read("docs/man/tierlock.8"), name);
+        assert_has(read("docs/journal.md"), name);
+    }
+}

@@ -1,0 +1,144 @@
+//! The packages and `make install`, each in a throw-away root.
+
+use std::path::Path;
+use std::process::Command;
+
+use tierlock_tests::*;
+
+const OWNER: &str = "127.0.0.2";
+const GUESSER: &str = "127.0.0.3";
+
+/// Builds a package into the scratch folder, and returns its path.
+fn package(kind: &str, version: &str, scratch: &Path) -> String {
+    let dir = scratch.join(version);
+    let settings =
+        [format!("VERSION={version}"), format!("{}_DIR={}", kind.to_uppercase(), dir.display())];
+    Run::of(Command::new("make").current_dir(project()).arg(kind).args(settings)).ok();
+    let mut files =
+        std::fs::read_dir(dir).unwrap().map(|item| item.unwrap().path().display().to_string());
+    files.find(|file| file.ends_with(kind)).unwrap()
+}
+
+/// Inside the project, where a [`Machine`] sees it too.
+fn scratch() -> tempfile::TempDir {
+    tempfile::tempdir_in(project().join("target")).unwrap()
+}
+
+fn debian_machine() -> Option<Machine> {
+    if !Path::new("/usr/sbin/pam-auth-update").exists() {
+        skip("it needs a Debian system");
+        return None;
+    }
+    Machine::bare()
+}
+
+fn pam_files(machine: &Machine) -> String {
+    machine.sh("cd /etc/pam.d; tail -n +1 *").ok()
+}
+
+fn lock_alice(machine: &Machine) {
+    (0..5).for_each(|_| assert_eq!(machine.ssh("alice", GUESSER, "password", "wrong").code, 255));
+}
+
+#[track_caller]
+fn assert_logins_work(machine: &Machine) {
+    machine.ssh("bob", OWNER, "password", PASSWORD).ok();
+    machine.ssh("alice", OWNER, "password", PASSWORD).ok();
+    machine.sh_as("alice", "echo 'correct horse' | sudo -S true").ok();
+    assert_eq!(machine.sh_as("alice", "echo wrong | su bob -c true").code, 1);
+}
+
+#[test]
+fn the_deb_installs_upgrades_and_purges_with_logins_working_throughout() {
+    let Some(machine) = debian_machine() else { return };
+    let scratch = scratch();
+    let [first, second] = ["0.0.1", "0.0.2"].map(|version| package("deb", version, scratch.path()));
+    Run::of(Command::new("lintian").args(["--fail-on", "error", &first])).ok();
+    let before = pam_files(&machine);
+    machine.start_sshd("");
+    machine.sh("touch /var/log/wtmp").ok();
+    Run::of(&mut machine.ssh_command("alice", OWNER, "password", PASSWORD, "-tt true")).ok();
+
+    machine.sh(&format!("dpkg -i {first}")).ok();
+    lock_alice(&machine);
+    assert_eq!(
+        machine.status("alice")["open_from"],
+        json!(["console", "local", OWNER]),
+        "familiar from the first minute"
+    );
+    assert_logins_work(&machine);
+    assert_has(machine.sh("tierlock doctor").ok(), "0 faults");
+
+    machine.sh(&format!("dpkg -i {second}")).ok();
+    assert_eq!(machine.ssh("alice", GUESSER, "password", PASSWORD).code, 255);
+    assert_logins_work(&machine);
+
+    machine.sh("dpkg --purge tierlock").ok();
+    assert_logins_work(&machine);
+    machine.ssh("alice", GUESSER, "password", PASSWORD).ok();
+    assert_eq!(pam_files(&machine), before);
+    machine.sh("test ! -e /var/lib/tierlock && test ! -e /var/log/tierlock").ok();
+}
+
+#[test]
+fn make_install_and_one_command_protect_the_host_and_uninstall_undoes_it() {
+    let Some(machine) = debian_machine() else { return };
+    let make = |target| machine.sh(&format!("make -s -C {} {target}", project().display()));
+    let before = pam_files(&machine);
+    make("install").ok();
+    assert_eq!(machine.sh("tierlock doctor").code, 1, "nothing is protected yet");
+    assert_has(read("README.md"), "sudo tierlock-setup enable");
+    machine.sh("tierlock-setup enable").ok();
+
+    machine.sh("install -D /usr/share/doc/tierlock/conf/sshd/10-tierlock.conf -t /etc/ssh/sshd_config.d").ok();
+    machine.start_sshd("");
+    let guess = |_| machine.ssh("alice", GUESSER, "password,keyboard-interactive", "wrong").stderr;
+    assert_has(&[0; 5].map(guess)[4], "temporarily locked for 15 minutes");
+    assert_eq!(machine.sh("tierlock doctor").ok(), "0 faults, 0 warnings.\n");
+
+    machine.write("/etc/pam.d/by-hand", stacks::RHEL);
+    assert_has(make("uninstall").stderr, "remove pam_tierlock.so by hand from: /etc/pam.d/by-hand");
+    machine.sh("test -e /usr/bin/tierlock && rm /etc/pam.d/by-hand").ok();
+    make("uninstall").ok();
+    assert_eq!(pam_files(&machine), before);
+    machine.ssh("alice", GUESSER, "keyboard-interactive", PASSWORD).ok();
+}
+
+#[test]
+fn enabling_is_undone_where_a_lone_verifier_would_never_ask_for_the_password() {
+    let Some(machine) = debian_machine() else { return };
+    machine.sh(&format!("make -s -C {} install", project().display())).ok();
+    // pam_sss's profile is like this: only in the first place does it ask.
+    machine.sh("sed -i 's/nullok try_first_pass/use_first_pass/' /usr/share/pam-configs/unix").ok();
+    let refused = machine.sh("tierlock-setup enable");
+    assert_eq!(refused.code, 1);
+    assert_has(refused.stderr, "remove `use_first_pass`");
+    machine.sh_as("alice", "echo 'correct horse' | su bob -c true").ok();
+}
+
+#[test]
+fn the_rpm_holds_the_module_an_authselect_profile_that_works_and_selinux_labels() {
+    let scratch = scratch();
+    let rpm = package("rpm", "0.0.1", scratch.path());
+    let files =
+        Run::of(Command::new("rpm").arg("--dbpath").arg(scratch.path()).args(["-qlp", &rpm])).ok();
+    for file in [
+        "lib64/security/pam_tierlock.so",
+        "bin/tierlock",
+        "share/authselect/vendor/tierlock/password-auth",
+        "share/selinux/packages/tierlock.cil",
+    ] {
+        assert_has(&files, &format!("/usr/{file}\n"));
+    }
+
+    let Some(machine) = Machine::new() else { return };
+    let profile = read("packaging/authselect/system-auth");
+    let plain = profile
+        .lines()
+        .filter(|line| !line.contains("{include"))
+        .map(|line| format!("{}\n", line.split('{').next().unwrap()));
+    machine.set_stack(&plain.collect::<String>());
+    machine.set_policy("account.tiers = [{ failures = 1, lock = \"1h\" }]");
+    let su = |password| machine.sh_as("bob", &format!("echo '{password}' | su alice -c true")).code;
+    assert_eq!([PASSWORD, "wrong", PASSWORD].map(su), [0, 1, 1]);
+}
