@@ -39,6 +39,11 @@ pub use repair::Repaired;
 pub use secret::{fingerprint, random};
 pub use tierlock_policy as policy;
 
+/// A heap sort: each use of the standard one adds several pages to the module.
+pub(crate) fn sorted<T: Ord>(items: Vec<T>) -> Vec<T> {
+    std::collections::BinaryHeap::from(items).into_sorted_vec()
+}
+
 /// The wall clock.
 pub fn now() -> policy::Time {
     std::time::SystemTime::now().into()

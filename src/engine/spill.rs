@@ -16,7 +16,7 @@ use tierlock_policy::Time;
 
 use crate::fault::During;
 use crate::pending::Pending;
-use crate::{Change, Config, Fault, Result, files, fingerprint, random};
+use crate::{Change, Config, Fault, Result, files, fingerprint, random, sorted};
 
 /// From here on, only what guards a real account is taken.
 const CROWDED: usize = 1024;
@@ -45,19 +45,18 @@ impl Spill {
 
     /// Entries by name, oldest first. One that cannot be decoded is `None`.
     pub fn entries(&self) -> Result<Vec<(String, Option<Entry>)>> {
-        let list = || {
-            let mut entries = Vec::new();
-            for item in files::if_present(fs::read_dir(&self.dir))?.into_iter().flatten() {
-                let item = item?;
-                if let Ok(target) = fs::read_link(item.path()) {
-                    let entry = postcard::from_bytes_cobs(&mut target.into_os_string().into_vec());
-                    entries.push((item.file_name().to_string_lossy().into_owned(), entry.ok()));
-                }
-            }
-            entries.sort_unstable_by(|a, b| a.0.cmp(&b.0));
-            io::Result::Ok(entries)
+        let items = files::if_present(fs::read_dir(&self.dir)).during("read", &self.dir)?;
+        let names = items
+            .into_iter()
+            .flatten()
+            .map(|item| Ok(item?.file_name().to_string_lossy().into_owned()));
+        let names = sorted(names.collect::<io::Result<Vec<String>>>().during("read", &self.dir)?);
+        // One that has just been withdrawn or folded is no longer there.
+        let read = |name: String| {
+            let mut data = fs::read_link(self.dir.join(&name)).ok()?.into_os_string().into_vec();
+            Some((name, postcard::from_bytes_cobs(&mut data).ok()))
         };
-        list().during("read", &self.dir)
+        Ok(names.into_iter().filter_map(read).collect())
     }
 
     /// `backlog` is how many entries there are already. Returns the new one's name.

@@ -50,9 +50,8 @@ impl Ledger<'_> {
             sample.push((worth(key, &sealed, familiar_for, self.now())?, key.to_vec()));
             Ok(ControlFlow::Continue(()))
         })?;
-        sample.sort_unstable();
         let evicted = if is_flooded { sample.len() / 2 } else { 0 };
-        for (rank, (worth, key)) in sample.into_iter().enumerate() {
+        for (rank, (worth, key)) in crate::sorted(sample).into_iter().enumerate() {
             if worth == Worth::Nothing || (rank < evicted && worth != Worth::Everything) {
                 self.pending_commit.edits.entry(key).or_insert(None);
             }

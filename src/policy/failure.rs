@@ -1,6 +1,6 @@
 //! Counts a failure, and starts the locks that it earns.
 
-use std::collections::BTreeSet;
+use std::collections::BinaryHeap;
 
 use crate::counting::{Pool, count};
 use crate::{
@@ -173,6 +173,9 @@ fn distributed_breach(pool: &Pool<Source>, rules: &Rules, now: Time) -> Option<B
 }
 
 fn sources_of(failures: &[&Failure<Source>]) -> Vec<Source> {
-    let sources: BTreeSet<&Source> = failures.iter().map(|failure| &failure.party).collect();
-    sources.into_iter().cloned().collect()
+    let sources: BinaryHeap<Source> =
+        failures.iter().map(|failure| failure.party.clone()).collect();
+    let mut sources = sources.into_sorted_vec();
+    sources.dedup();
+    sources
 }

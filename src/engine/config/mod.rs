@@ -6,6 +6,7 @@ mod load;
 mod presets;
 mod syntax;
 mod validate;
+mod values;
 
 use std::fmt;
 use std::os::unix::fs::MetadataExt;

@@ -4,8 +4,9 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
-use toml::de::{DeTable, DeValue, Deserializer};
+use toml::de::{DeTable, DeValue};
 
+use super::values::Value;
 use crate::text;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -67,7 +68,9 @@ impl<'a> Document<'a> {
             let base = DeTable::parse(base).map_err(|error| self.explain(&error))?;
             fill_in(table.get_mut(), base.into_inner());
         }
-        T::deserialize(Deserializer::from(table)).map_err(|error| self.explain(&error))
+        let root = toml::Spanned::new(table.span(), DeValue::Table(table.into_inner()));
+        T::deserialize(Value(&root))
+            .map_err(|error| self.error_at(error.offset, &with_likely_fix(&error.message)))
     }
 
     pub fn reject(&self, invalid: &Invalid) -> ConfigError {
@@ -108,11 +111,10 @@ impl<'a> Document<'a> {
         let offset = error.span().map(|span| span.start);
         let line = offset.and_then(|offset| self.text.lines().nth(self.line_of(offset) - 1));
         let message = if line.is_some_and(|line| line.contains(['“', '”', '‘', '’', '«', '»']))
-            && !error.message().starts_with("unknown")
         {
             format!("{}; use straight quotes (\") around a value", error.message())
         } else {
-            with_likely_fix(error.message())
+            error.message().to_owned()
         };
         self.error_at(offset, &message)
     }
@@ -143,14 +145,18 @@ fn fill_in<'i>(table: &mut DeTable<'i>, base: DeTable<'i>) {
 
 /// Puts serde's wording into an administrator's terms.
 fn with_likely_fix(message: &str) -> String {
-    let message = message
-        .replacen("unknown field", "unknown key", 1)
-        .replacen("missing field", "missing key", 1)
-        .replacen("unknown variant", "unknown value", 1)
-        .replacen("expected u32", "expected a whole number", 1)
-        .replacen("expected u8", "expected a whole number up to 128", 1)
-        .replacen("expected a boolean", "expected true or false, without quotes", 1)
-        .replacen("expected a sequence", "expected a list in [brackets]", 1);
+    let wordings = [
+        ("unknown field", "unknown key"),
+        ("missing field", "missing key"),
+        ("unknown variant", "unknown value"),
+        ("expected u32", "expected a whole number, without quotes"),
+        ("expected u8", "expected a whole number up to 128"),
+        ("expected a boolean", "expected true or false, without quotes"),
+        ("expected a sequence", "expected a list in [brackets]"),
+    ];
+    let message = wordings
+        .iter()
+        .fold(message.to_owned(), |message, (theirs, ours)| message.replace(theirs, ours));
     let mut quoted = message.split('`').skip(1).step_by(2);
     let likely = quoted.next().and_then(|typo| text::nearest(typo, quoted));
     match (message.split_once(", expected"), likely) {

@@ -34,6 +34,7 @@ macro_rules! kinds {
     };
 }
 
+// The journal's `.summary` files hold positions in this list, so add new kinds at the end.
 kinds! {
     LoginSuccess = "LOGIN_SUCCESS", Info;
     LoginFailed = "LOGIN_FAILED", Warning;

@@ -57,8 +57,7 @@ pub fn days(dir: &Path) -> Result<Vec<Day>> {
         let start = date.and_then(|date| format!("{date}T00:00:00Z").parse().ok());
         days.extend(start.map(|start| Day { start, path: dir.join(name) }));
     }
-    days.sort_unstable();
-    Ok(days)
+    Ok(crate::sorted(days))
 }
 
 /// Writes the event, or counts it toward a summary if the day has no room for its kind.

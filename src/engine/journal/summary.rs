@@ -3,7 +3,6 @@
 //! The counts live in a small file beside the day's. The journal gets a summary line each time a
 //! count doubles, which bounds the lines too, and readers add what is still unreported.
 
-use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Read};
 use std::os::unix::fs::FileExt;
@@ -16,17 +15,18 @@ use tierlock_policy::Time;
 use super::{Day, share};
 use crate::{Event, Kind, files};
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 struct Count {
+    kind: Kind,
     total: u64,
     reported: u64,
     last: Time,
 }
 
 impl Count {
-    fn unreported(&self, kind: Kind) -> Event {
+    fn unreported(&self) -> Event {
         let count = Some(self.total.saturating_sub(self.reported));
-        Event { summarised: Some(kind), count, ..Event::new(Kind::Summary, self.last) }
+        Event { summarised: Some(self.kind), count, ..Event::new(Kind::Summary, self.last) }
     }
 }
 
@@ -34,10 +34,10 @@ pub(super) fn path(day: &Day) -> PathBuf {
     day.path.with_extension("summary")
 }
 
-fn read(mut file: &File) -> io::Result<BTreeMap<Kind, Count>> {
-    let mut json = Vec::new();
-    file.read_to_end(&mut json)?;
-    Ok(serde_json::from_slice(&json).unwrap_or_default())
+fn read(mut file: &File) -> io::Result<Vec<Count>> {
+    let mut bytes = Vec::new();
+    file.read_to_end(&mut bytes)?;
+    Ok(postcard::from_bytes(&bytes).unwrap_or_default())
 }
 
 pub(super) fn count(
@@ -50,22 +50,23 @@ pub(super) fn count(
     let Some(file) = files::lock(file, Duration::from_millis(100))? else { return Ok(()) };
     let mut counts = read(&file)?;
     if counts.is_empty() {
-        file.set_len(0)?;
         share(&file)?;
     }
-    let count = counts.entry(event.event).or_default();
+    let mut count = counts
+        .extract_if(.., |count| count.kind == event.event)
+        .next()
+        .unwrap_or(Count { kind: event.event, total: 0, reported: 0, last: event.time });
     (count.total, count.last) = (count.total.saturating_add(1), event.time);
     if count.total / 2 >= count.reported {
-        write(&count.unreported(event.event))?;
+        write(&count.unreported())?;
         count.reported = count.total;
     }
-    // Counts only grow, so the new text covers the old.
-    file.write_all_at(&serde_json::to_vec(&counts)?, 0)
+    counts.push(count);
+    file.write_all_at(&postcard::to_allocvec(&counts).map_err(|_| io::ErrorKind::InvalidData)?, 0)
 }
 
 /// Summaries of what has been counted since the day's last summary lines.
 pub(super) fn unreported(day: &Day) -> Vec<Event> {
     let counts = File::open(path(day)).and_then(|file| read(&file)).unwrap_or_default();
-    let open = counts.iter().filter(|(_, count)| count.total > count.reported);
-    open.map(|(kind, count)| count.unreported(*kind)).collect()
+    counts.iter().filter(|count| count.total > count.reported).map(Count::unreported).collect()
 }

@@ -70,7 +70,6 @@ impl Ledger<'_> {
         })?;
         let edited = edits.range(prefix.to_vec()..).take_while(|(key, _)| key.starts_with(prefix));
         keys.extend(edited.filter(|(_, value)| value.is_some()).map(|(key, _)| key.clone()));
-        keys.sort_unstable();
-        Ok(keys)
+        Ok(crate::sorted(keys))
     }
 }

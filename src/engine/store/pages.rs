@@ -173,9 +173,8 @@ impl Page {
             let end = self.0.len() - node.rest.len() + value;
             extents.push((end - value - node.key.len() - NODE_HEADER, end.next_multiple_of(2)));
         }
-        extents.sort_unstable();
         let follow = |end, &(start, next)| (start == end).then_some(next);
-        let end = extents.iter().try_fold(self.nodes_start()?, follow);
+        let end = crate::sorted(extents).iter().try_fold(self.nodes_start()?, follow);
         ensure(end == Some(self.0.len()), "nodes overlap")
     }
 }
