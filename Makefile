@@ -6,13 +6,14 @@ SOURCES  := Cargo.toml Cargo.lock $(shell find src -type f)
 PRODUCT  := $(OUT)/.product
 RIG      := $(OUT)/.rig
 
-.PHONY: build try test lint clean
+.PHONY: build try test bench fuzz lint clean
 
 build: $(PRODUCT)
 
 $(PRODUCT): $(SOURCES)
 	@scripts/deps build
 	$(CARGO) build --release --locked
+	@for shell in bash fish zsh; do $(OUT)/tierlock completions $$shell >$(OUT)/completion.$$shell; done
 	@touch $@
 
 # A PAM client and a stand-in verifier, for `make try`, the tests and the benchmark.
@@ -25,18 +26,34 @@ try: $(PRODUCT) $(RIG)
 	@$(OUT)/try
 
 test:
-	@scripts/deps build test
+	@scripts/deps build test deb rpm
 	$(MAKE) $(PRODUCT) $(RIG)
 	$(CARGO) test --workspace --locked --no-fail-fast
+
+# PARTS names some of the benchmark's parts; by default all of them run.
+bench: $(PRODUCT) $(RIG)
+	@scripts/deps build test
+	$(CARGO) run --release --locked -p tierlock-tests --bin bench -- $(PARTS)
+
+# Needs cargo-fuzz and a nightly toolchain.
+FUZZ_SECONDS ?= 180
+fuzz:
+	for target in $$($(CARGO) +nightly fuzz list); do \
+		mkdir -p fuzz/corpus/$$target && \
+		CARGO_PROFILE_RELEASE_LTO=off $(CARGO) +nightly fuzz run --features libfuzzer --sanitizer none \
+			$$target fuzz/corpus/$$target fuzz/seeds/$$target \
+			-- -max_total_time=$(FUZZ_SECONDS) -timeout=10 || exit; \
+	done
 
 lint:
 	@scripts/deps build lint
 	$(CARGO) fmt --all --check
-	$(CARGO) clippy --workspace --all-targets --locked -- -D warnings
+	$(CARGO) clippy --workspace --all-targets --features tierlock-fuzz/targets --locked -- -D warnings
 	$(CARGO) check --workspace --locked
+	mandoc -T lint -W warning docs/man/*
 	shellcheck $$(git grep -lE '^#!.*(ba)?sh$$')
 
 clean:
 	$(CARGO) clean
 
-include packaging/install.mk
+include packaging/install.mk packaging/packages.mk

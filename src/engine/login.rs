@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use tierlock_policy::{Attempt, Effect, Factor, Lock, Origin, Span, Time};
 
 use crate::config::{OnError, ShowRemaining};
+use crate::store::Stamp;
 use crate::{
     Change, Engine, Event, Facts, Fault, Kind, Ledger, Result, Scope, identity, now, spill, text,
 };
@@ -75,6 +76,9 @@ pub struct Login {
     pub(crate) pending: Option<String>,
     /// An ordinary user runs this very process, and so can limit, stop or kill it.
     pub(crate) is_at_users_mercy: bool,
+    /// The version of the store at which the last check found no lock.
+    open_at: Option<Stamp>,
+    must_announce: bool,
     masks_passwords: bool,
     is_delayed: bool,
     step_began: Instant,
@@ -97,6 +101,8 @@ impl Engine {
             attempt,
             scope,
             pending: None,
+            open_at: None,
+            must_announce: false,
             is_at_users_mercy,
             masks_passwords: request.masks_passwords,
             is_delayed: request.is_delayed,
@@ -140,39 +146,37 @@ impl Engine {
         if is_refused { Verdict::Closed } else { Verdict::OPEN }
     }
 
-    fn check(&self, login: &Login) -> Result<Verdict> {
-        self.check_and(login, |_| Ok(())).map(|(verdict, ())| verdict)
-    }
-
-    /// `also` reads the same records.
-    fn check_and<T>(
-        &self,
-        login: &Login,
-        also: impl Fn(&mut Ledger) -> Result<T>,
-    ) -> Result<(Verdict, T)> {
-        let (lock, is_overrun, value) = self.consult(|ledger| {
-            let is_overrun = ledger.backlog() >= spill::FULL && !login.is_known(ledger)?;
-            Ok((ledger.refusal(&login.attempt, login.scope)?, is_overrun, also(ledger)?))
-        })?;
-        let verdict = match lock {
-            Some(lock) => self.refuse(login, lock),
-            None if login.attempt.rules.exempt => Verdict::OPEN,
-            None if is_overrun => {
+    fn check(&self, login: &mut Login) -> Result<Verdict> {
+        if !login.open_at.is_some_and(|stamp| self.is_unchanged(&stamp)) {
+            let (lock, stamp, is_overrun);
+            (lock, stamp, is_overrun, login.must_announce) = self.consult(|ledger| {
+                let lock = ledger.refusal(&login.attempt, login.scope)?;
+                let stamp =
+                    ledger.snapshot.stamp().filter(|_| ledger.backlog() == 0 && lock.is_none());
+                let is_overrun = ledger.backlog() >= spill::FULL
+                    && !login.attempt.rules.exempt
+                    && !login.is_known(ledger)?;
+                Ok((lock, stamp, is_overrun, login.needs_announcing(ledger)?))
+            })?;
+            login.open_at = stamp;
+            if let Some(lock) = lock {
+                return Ok(self.refuse(login, lock));
+            }
+            // The upkeep that was just done may have emptied it.
+            if is_overrun && self.view(|ledger| Ok(ledger.backlog() >= spill::FULL))? {
                 self.complain(format_args!("{}; refusing strangers", Fault::SpillFull));
-                Verdict::Closed
+                return Ok(Verdict::Closed);
             }
-            None if self.config.on_error == OnError::Deny => {
-                self.ensure_recording().map(|()| Verdict::OPEN)?
-            }
-            None => Verdict::OPEN,
-        };
-        Ok((verdict, value))
+        }
+        if self.config.on_error == OnError::Deny && !login.attempt.rules.exempt {
+            self.ensure_recording()?;
+        }
+        Ok(Verdict::OPEN)
     }
 
     fn answer(&self, login: &mut Login, factor: Factor) -> Result<Verdict> {
-        let (verdict, is_needed) =
-            self.check_and(login, |ledger| login.needs_announcing(ledger))?;
-        if verdict != Verdict::OPEN || !is_needed || login.pending.is_some() {
+        let verdict = self.check(login)?;
+        if verdict != Verdict::OPEN || !login.must_announce || login.pending.is_some() {
             return Ok(verdict);
         }
         if let Err(fault) = self.announce(login, factor) {
@@ -187,7 +191,7 @@ impl Engine {
 
     fn fail(
         &self,
-        login: &Login,
+        login: &mut Login,
         factor: Factor,
         reason: Option<&str>,
         token: Option<u64>,

@@ -78,15 +78,25 @@ impl Spill {
         let time = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
         let name = format!("{time:016x}{:08x}", random() as u32);
         let link = || symlink(OsStr::from_bytes(data), self.dir.join(&name));
-        let create = || files::create_dir(&self.dir, 0o700).and_then(|()| link());
-        link().or_else(|_| create()).during("write", &self.dir).map(|()| name)
+        let mut linked = link();
+        // Another login may remove the folder again between these two calls.
+        for _ in 0..100 {
+            match &linked {
+                Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                    linked = files::create_dir(&self.dir, 0o700).and_then(|()| link());
+                }
+                _ => break,
+            }
+        }
+        linked.during("write", &self.dir).map(|()| name)
     }
 
     pub fn contains(&self, name: &str) -> bool {
         self.dir.join(name).symlink_metadata().is_ok()
     }
 
+    /// The folder goes with its last entry: finding none is the cheapest way to read it.
     pub fn remove(&self, name: &str) {
-        let _ = fs::remove_file(self.dir.join(name));
+        let _ = fs::remove_file(self.dir.join(name)).and_then(|()| fs::remove_dir(&self.dir));
     }
 }

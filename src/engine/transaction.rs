@@ -6,7 +6,7 @@ use tierlock_policy::{Effect, Time};
 
 use crate::ledger::Commit;
 use crate::spill::Entry;
-use crate::store::{Snapshot, Writer};
+use crate::store::{Snapshot, Stamp, Writer};
 use crate::{Change, Engine, Fault, Ledger, Result, now};
 
 /// Short enough to hide inside the failure delay.
@@ -70,6 +70,13 @@ impl Engine {
             }
             Ok(applied)
         })
+    }
+
+    /// Whether reading the records again would find what was read at `stamp`.
+    pub(crate) fn is_unchanged(&self, stamp: &Stamp) -> bool {
+        // In this order, an entry cannot slip from the spill area into the store unseen.
+        self.spill.entries().is_ok_and(|entries| entries.is_empty())
+            && Snapshot::is_still(&self.config.state_dir, stamp)
     }
 
     /// Whether a failure could be recorded now.

@@ -86,6 +86,11 @@ impl<'a> Login<'a> {
         self
     }
 
+    /// For floods, whose lines would not fit in memory.
+    pub fn without_syslog(self) -> Self {
+        self.env("RIG_QUIET", 1)
+    }
+
     /// The service uses the stack of `login`, unless the host has one by that name.
     pub fn service(mut self, service: &str) -> Self {
         let stack = |service| self.host.path("pam.d").join(service);

@@ -24,6 +24,8 @@ const USERS: &str = r"
     done
     printf '%s:correct horse\n' root alice bob | chpasswd
     chmod 4755 /usr/bin/sudo
+    echo FAIL_DELAY 0 >>/etc/login.defs
+    rm -f /var/log/btmp # or su itself dies writing it under ulimit -f
     printf 'alice ALL=(ALL) ALL\nbob ALL=(ALL) NOPASSWD: ALL\nDefaults timestamp_timeout=0, !fqdn\n' >/etc/sudoers
     echo 127.0.0.1 localhost $(hostname) >/etc/hosts
 ";

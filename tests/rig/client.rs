@@ -55,7 +55,11 @@ fn next_order() -> Option<Order> {
 }
 
 fn main() {
-    libpam::show_syslog();
+    if std::env::var_os("RIG_QUIET").is_some() {
+        libpam::mute_syslog()
+    } else {
+        libpam::show_syslog()
+    }
     let (mut pam, mut stack): (Option<Pam<Test>>, (PathBuf, String)) = Default::default();
     while let Some(order) = next_order() {
         match order {

@@ -160,6 +160,11 @@ pub fn show_syslog() {
     unsafe { libc::openlog(c"syslog".as_ptr(), libc::LOG_PERROR, libc::LOG_AUTHPRIV) };
 }
 
+pub fn mute_syslog() {
+    // SAFETY: it only sets a number. The mask admits nothing but emergencies.
+    unsafe { libc::setlogmask(1) };
+}
+
 unsafe extern "C" fn converse<P: Person>(
     count: c_int,
     messages: *const *const Message,

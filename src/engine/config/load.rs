@@ -4,6 +4,7 @@ use std::fs::{self, File, Metadata};
 use std::io::{self, Read};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use nix::fcntl::OFlag;
 use nix::unistd::geteuid;
@@ -43,25 +44,38 @@ impl Config {
 
     /// The policy that a login would get. Only the standard file may be absent.
     pub fn load(path: &Path) -> Loaded {
-        Config::load_then(path, |_| ())
+        Config::load_with(path, |contents| parse_or_default(path, contents))
     }
 
     /// As [`Config::load`], and keeps a copy of a sound file for the day when it breaks.
     pub fn load_and_remember(path: &Path) -> Loaded {
-        Config::load_then(path, |contents| drop(remember(&last_good(path), contents)))
+        /// A long-lived host reads the file at each login, and parses it when it has changed.
+        static LAST: Mutex<Option<(PathBuf, Vec<u8>, Config)>> = Mutex::new(None);
+
+        Config::load_with(path, |contents| {
+            // Never waits: a fork may have left it locked for good.
+            let mut last = LAST.try_lock().ok();
+            if let Some(Some((known, bytes, config))) = last.as_deref()
+                && known == path
+                && Some(bytes.as_slice()) == contents
+            {
+                return Ok(config.clone());
+            }
+            let config = parse_or_default(path, contents)?;
+            if let (Ok(()), Some(last), Some(bytes)) =
+                (remember(&last_good(path), contents), &mut last, contents)
+            {
+                **last = Some((path.to_owned(), bytes.to_vec(), config.clone()));
+            }
+            Ok(config)
+        })
     }
 
-    fn load_then(path: &Path, on_sound: impl FnOnce(Option<&[u8]>)) -> Loaded {
-        let read = read_trusted(path).and_then(|contents| {
-            let config = match &contents {
-                Some(bytes) => Config::parse(path, bytes)?,
-                None if path == Path::new(DEFAULT_PATH) => Config::default(),
-                None => return Err(ConfigError::new(path, "there is no such file")),
-            };
-            on_sound(contents.as_deref());
-            Ok(config)
-        });
-        match read {
+    fn load_with(
+        path: &Path,
+        parse: impl FnOnce(Option<&[u8]>) -> Result<Config, ConfigError>,
+    ) -> Loaded {
+        match read_trusted(path).and_then(|contents| parse(contents.as_deref())) {
             Ok(config) => Loaded { config, problem: None, is_last_good: false },
             Err(problem) => {
                 let copy = read_trusted(&last_good(path)).ok().flatten();
@@ -70,6 +84,14 @@ impl Config {
                 Loaded { config: config.unwrap_or_default(), problem: Some(problem), is_last_good }
             }
         }
+    }
+}
+
+fn parse_or_default(path: &Path, contents: Option<&[u8]>) -> Result<Config, ConfigError> {
+    match contents {
+        Some(bytes) => Config::parse(path, bytes),
+        None if path == Path::new(DEFAULT_PATH) => Ok(Config::default()),
+        None => Err(ConfigError::new(path, "there is no such file")),
     }
 }
 
@@ -103,7 +125,7 @@ fn read_trusted(path: &Path) -> Result<Option<Vec<u8>>, ConfigError> {
 pub fn read_file(path: &Path) -> Result<Option<Vec<u8>>, ConfigError> {
     let read = || {
         let file = File::options().read(true).custom_flags(OFlag::O_NONBLOCK.bits()).open(path)?;
-        let mut contents = Vec::with_capacity(8 << 10);
+        let mut contents = Vec::with_capacity(1 << 10);
         file.take(LARGEST_FILE + 1).read_to_end(&mut contents)?;
         if contents.len() as u64 > LARGEST_FILE {
             return Err(io::Error::other("it is larger than 1 MiB"));

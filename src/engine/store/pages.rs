@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::ErrorKind;
 use std::os::unix::fs::FileExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::CAPACITY;
 use crate::fault::During;
@@ -54,7 +54,7 @@ pub(super) fn word_at(bytes: &[u8], at: usize) -> Result<usize> {
 }
 
 /// One of the two meta pages: the roots of a committed version.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub(super) struct Meta {
     pub page_size: usize,
     pub free: Tree,
@@ -63,7 +63,7 @@ pub(super) struct Meta {
     pub version: usize,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub(super) struct Tree {
     flags: u16,
     /// Zero for an empty tree.
@@ -191,22 +191,51 @@ impl<'a> Node<'a> {
     }
 }
 
+/// The older meta page. The next commit overwrites it, so one read shows whether there was any.
+#[derive(Clone, Copy)]
+pub(crate) struct Stamp {
+    offset: usize,
+    bytes: [u8; META_SIZE],
+}
+
+impl Stamp {
+    fn read(file: &File, path: &Path, offset: usize) -> Result<Stamp> {
+        let mut bytes = [0; META_SIZE];
+        read_at(file, path, &mut bytes, offset).map(|()| Stamp { offset, bytes })
+    }
+
+    pub(super) fn is_in(&self, file: &File, path: &Path) -> bool {
+        Stamp::read(file, path, self.offset).is_ok_and(|now| now.bytes == self.bytes)
+    }
+}
+
 /// The open file, at the version that was newest when it was opened.
 pub(super) struct Pages {
     file: File,
     path: PathBuf,
     pub meta: Meta,
+    pub stamp: Stamp,
 }
 
 impl Pages {
     pub fn new(file: File, path: PathBuf) -> Result<Pages> {
-        let meta = newest_meta(&file, &path)?;
-        Ok(Pages { file, path, meta })
+        let first = Stamp::read(&file, &path, 0)?;
+        let first_meta = Meta::parse(&first.bytes)?;
+        let second = Stamp::read(&file, &path, first_meta.page_size)?;
+        let second_meta = Meta::parse(&second.bytes)?;
+        ensure(first_meta.page_size == second_meta.page_size, "headers disagree")?;
+        // LMDB writes odd versions to the second page. A new file holds version 0 in both.
+        let (meta, stamp) = match second_meta.version > first_meta.version {
+            true => (second_meta, first),
+            false => (first_meta, second),
+        };
+        ensure(meta.version % 2 == usize::from(stamp.offset == 0), "headers out of turn")?;
+        Ok(Pages { file, path, meta, stamp })
     }
 
     /// Whether nothing has been committed since the file was opened.
     pub fn is_current(&self) -> bool {
-        newest_meta(&self.file, &self.path).is_ok_and(|meta| meta == self.meta)
+        self.stamp.is_in(&self.file, &self.path)
     }
 
     pub fn is_shorter_than_claimed(&self) -> Result<bool> {
@@ -254,18 +283,7 @@ impl Pages {
     }
 }
 
-fn newest_meta(file: &File, path: &std::path::Path) -> Result<Meta> {
-    let meta_at = |offset| {
-        let mut bytes = [0; META_SIZE];
-        read_at(file, path, &mut bytes, offset).and_then(|()| Meta::parse(&bytes))
-    };
-    let first = meta_at(0)?;
-    let second = meta_at(first.page_size)?;
-    ensure(first.page_size == second.page_size, "headers disagree")?;
-    Ok(if second.version > first.version { second } else { first })
-}
-
-fn read_at(file: &File, path: &std::path::Path, into: &mut [u8], offset: usize) -> Result<()> {
+fn read_at(file: &File, path: &Path, into: &mut [u8], offset: usize) -> Result<()> {
     match file.read_exact_at(into, offset as u64) {
         Err(error) if error.kind() == ErrorKind::UnexpectedEof => Err(Fault::Damaged("cut short")),
         other => other.during("read", path),

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use super::pages::{Page, Pages, ensure};
+use super::pages::{Page, Pages, Stamp, ensure};
 use super::{FORMAT, FORMAT_KEY, data_path, unseal, verify};
 use crate::fault::During;
 use crate::{Fault, Result, files};
@@ -47,6 +47,16 @@ impl Snapshot {
     pub fn is_current(&self) -> bool {
         self.pages.as_ref().is_none_or(Pages::is_current)
             && self.absent.as_ref().is_none_or(|path| !path.exists())
+    }
+
+    pub fn stamp(&self) -> Option<Stamp> {
+        self.pages.as_ref().map(|pages| pages.stamp)
+    }
+
+    /// Whether the store is still at the version that `stamp` was taken from.
+    pub fn is_still(state_dir: &Path, stamp: &Stamp) -> bool {
+        let path = data_path(state_dir);
+        files::options().read(true).open(&path).is_ok_and(|file| stamp.is_in(&file, &path))
     }
 
     /// Counts commits.

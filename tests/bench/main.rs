@@ -1,0 +1,37 @@
+//! `make bench`. It prints figures and judges none; `docs/performance.md` explains them.
+
+mod delay;
+mod journal;
+mod load;
+mod logins;
+mod stand;
+
+const PARTS: [(&str, fn()); 6] = [
+    ("logins", logins::compare),
+    ("footprint", logins::footprint),
+    ("throughput", load::throughput),
+    ("latency", load::latency),
+    ("delay", delay::spread),
+    ("journal", journal::read_a_million),
+];
+
+fn main() {
+    let args: Vec<String> = std::env::args().skip(1).collect();
+    if args.first().is_some_and(|first| first == stand::CHILD) {
+        return stand::child(&args[1..]);
+    }
+    let names = PARTS.map(|(name, _)| name);
+    assert!(args.iter().all(|arg| names.contains(&arg.as_str())), "the parts are {names:?}");
+    for (name, run) in PARTS {
+        if args.is_empty() || args.iter().any(|arg| arg == name) {
+            println!("\n## {name}\n");
+            run();
+        }
+    }
+}
+
+fn percentile(samples: &[f64], percent: usize) -> f64 {
+    let mut sorted = samples.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    sorted[(sorted.len() - 1) * percent / 100]
+}

@@ -1,0 +1,81 @@
+//! More invented names and addresses than the store or the spill area holds.
+
+use tierlock_tests::*;
+
+#[test]
+fn a_million_names_and_addresses_evict_nothing_of_a_real_account() {
+    let host = Host::on(
+        "/dev/shm",
+        "journal.max_size = \"16MiB\"\naccount.tiers = [{ failures = 5, within = \"1d\", lock = \"1d\" }]",
+    );
+    host.login("alice").from(HOME).assert_open();
+    host.login("alice").from(STRANGER).fail(5);
+    host.login("bob").from(STRANGER).fail(4);
+    host.tierlock(&format!("lock --source {ELSEWHERE}")).ok();
+
+    // One line is enough to count a failure, and keeps the test short.
+    host.set_stack("flood", "auth required pam_tierlock.so authfail\n", "nodelay");
+    let small_host =
+        host.login("").service("flood").under("prlimit --as=200000000").without_syslog();
+    let mut floods = [0, 1].map(|_| small_host.start());
+    for (flood, first) in floods.iter_mut().zip([0, 500_000]) {
+        flood.start_repeating(1, first..first + 500_000, ["ghost#", "2001:db8:#::1", "wrong"]);
+    }
+    assert_eq!(floods.iter_mut().map(Session::passed).sum::<u32>(), 0);
+
+    assert!(host.path("state/data.mdb").metadata().unwrap().len() <= 64 << 20);
+    assert_eq!(host.spilled(), 0);
+    host.login("alice").from(HOME).assert_open();
+    host.login("alice").from(STRANGER).assert_refused();
+    host.login("carol").from(ELSEWHERE).assert_refused();
+    assert_has(host.login("bob").at_console().fail(5).message(), "locked");
+    assert_eq!(host.failures("bob"), 9);
+    assert_has(host.login("a-new-name").from("192.0.2.77").fail(5).message(), "This account");
+    let report = host.tierlock("report --json").json();
+    assert!(report["attempts"]["failed"].as_u64().unwrap() > 1_000_000, "{}", report["attempts"]);
+}
+
+#[test]
+fn records_that_no_rule_needs_are_swept_by_later_logins() {
+    let host = Host::new("");
+    let flood = |numbers| {
+        let mut client = host.login("").start();
+        client.start_repeating(1, numbers, ["ghost#", "2001:db8:#::1", "wrong"]);
+        client.passed();
+    };
+    host.login("alice").from(HOME).assert_open();
+    host.login("bob").from(STRANGER).wrong();
+    flood(0..50);
+    host.wait("31days");
+    flood(100..400);
+    host.tierlock("repair").ok();
+    let store =
+        String::from_utf8_lossy(&std::fs::read(host.path("state/data.mdb")).unwrap()).into_owned();
+    assert_has(&store, "2001:db8:0:64::/64");
+    ["alice", "bob", STRANGER, "2001:db8:0:31::/64"]
+        .iter()
+        .for_each(|gone| assert!(!store.contains(gone), "{gone}"));
+}
+
+#[test]
+fn a_full_spill_area_refuses_strangers_and_keeps_the_owner_in() {
+    let host = Host::on("/dev/shm", "");
+    host.login("alice").from(HOME).assert_open();
+    let held = crate::hold_the_store(&host);
+    host.login("bob").from(STRANGER).wrong();
+    let area = std::fs::read_dir(host.path("run")).unwrap().next().unwrap().unwrap().path();
+    let entry =
+        std::fs::read_link(std::fs::read_dir(&area).unwrap().next().unwrap().unwrap().path())
+            .unwrap();
+    (0..4096).for_each(|copy| {
+        std::os::unix::fs::symlink(&entry, area.join(format!("0{copy:05}"))).unwrap()
+    });
+
+    host.login("carol").from(ELSEWHERE).assert_refused();
+    assert_has(host.syslog(), "the spill area is full; refusing strangers");
+    host.login("alice").from(HOME).assert_open();
+    host.login("root").at_console().assert_open();
+    drop(held);
+    host.login("carol").from(ELSEWHERE).assert_open();
+    assert_eq!(host.spilled(), 0);
+}
