@@ -4,7 +4,9 @@
 use std::path::Path;
 
 use tierlock::stack::{Stacks, Walk};
-use tierlock_engine::policy::{Account, AccountRecord, Factor, Origin, Records, SourceRecord, Span, Time};
+use tierlock_engine::policy::{
+    Account, AccountRecord, Factor, Origin, Records, SourceRecord, Span, Time,
+};
 use tierlock_engine::{Config, Engine, journal, text};
 
 const NOW: Time = Time(1_770_129_138_000);
@@ -13,16 +15,25 @@ const NOW: Time = Time(1_770_129_138_000);
 pub fn store(input: &[u8]) {
     let dir = tempfile::tempdir_in("/dev/shm").unwrap();
     std::fs::write(dir.path().join("data.mdb"), input).unwrap();
-    let engine = Engine::new(Config { state_dir: dir.path().into(), run_dir: dir.path().into(), ..Config::default() }, |_, _| ());
+    let engine = Engine::new(
+        Config { state_dir: dir.path().into(), run_dir: dir.path().into(), ..Config::default() },
+        |_, _| (),
+    );
     let read = engine.inspect(|ledger| ledger.accounts().and(ledger.sources()));
     assert!(read.is_ok() || tierlock_engine::store::verify(dir.path()).is_err());
 }
 
 /// The rules take any record that decodes.
 pub fn records(input: &[u8]) {
-    let Ok((account, source)) = postcard::from_bytes::<(AccountRecord, SourceRecord)>(input) else { return };
+    let Ok((account, source)) = postcard::from_bytes::<(AccountRecord, SourceRecord)>(input) else {
+        return;
+    };
     let origin = Origin { address: Some([203, 0, 113, 7].into()), ..Origin::default() };
-    let attempt = Config::default().policy().attempt(Account { name: "a".into(), uid: None }, &Default::default(), &origin);
+    let attempt = Config::default().policy().attempt(
+        Account { name: "a".into(), uid: None },
+        &Default::default(),
+        &origin,
+    );
     let mut records = Records { account, source };
     records.account.redate(NOW);
     records.account.expire(NOW);
@@ -37,7 +48,11 @@ pub fn records(input: &[u8]) {
 /// A line that parses can be written again, and makes one harmless syslog line.
 pub fn journal(input: &[u8]) {
     let shown = text::inert(input);
-    assert!(shown.len() <= text::LONGEST && text::inert(&shown) == shown && !shown.contains(char::is_control));
+    assert!(
+        shown.len() <= text::LONGEST
+            && text::inert(&shown) == shown
+            && !shown.contains(char::is_control)
+    );
     let Some(event) = journal::parse_line(input) else { return };
     assert_eq!(journal::parse_line(&serde_json::to_vec(&event).unwrap()).as_ref(), Some(&event));
     let line = event.syslog_line();
@@ -72,11 +87,15 @@ pub fn stacks(input: &[u8]) {
 }
 
 pub fn faillock(input: &[u8]) {
-    assert!(tierlock::faillock::parse_tally(input, 1000, NOW).iter().all(|failure| failure.at <= NOW));
+    assert!(
+        tierlock::faillock::parse_tally(input, 1000, NOW).iter().all(|failure| failure.at <= NOW)
+    );
     if let Ok(options) = tierlock::faillock::parse_conf(Path::new("faillock.conf"), input) {
         let mut config = Config::default();
         options.apply(&mut config);
-        assert!(config.account.tiers.iter().all(|tier| tier.failures > 0 && tier.lock > Span::ZERO));
+        assert!(
+            config.account.tiers.iter().all(|tier| tier.failures > 0 && tier.lock > Span::ZERO)
+        );
     }
 }
 
@@ -92,8 +111,11 @@ fn every_seed_and_past_finding_holds() {
         ("faillock", faillock),
     ];
     for (name, target) in targets {
-        let seeds = std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("seeds").join(name)).unwrap();
-        let replayed = seeds.map(|seed| target(&std::fs::read(seed.unwrap().path()).unwrap())).count();
+        let seeds =
+            std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("seeds").join(name))
+                .unwrap();
+        let replayed =
+            seeds.map(|seed| target(&std::fs::read(seed.unwrap().path()).unwrap())).count();
         assert!(replayed > 0, "{name}");
     }
 }
