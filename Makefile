@@ -1,12 +1,13 @@
 PREFIX ?= /usr
 CARGO  := scripts/cargo
 OUT    := target/release
+NODE_LINT := target/node/lint/node_modules/.bin
 
 SOURCES  := Cargo.toml Cargo.lock $(shell find src -type f)
 PRODUCT  := $(OUT)/.product
 RIG      := $(OUT)/.rig
 
-.PHONY: build try test bench fuzz lint clean
+.PHONY: build try test flood bench fuzz lint clean
 
 build: $(PRODUCT)
 
@@ -30,6 +31,10 @@ test:
 	$(MAKE) $(PRODUCT) $(RIG)
 	$(CARGO) test --workspace --locked --no-fail-fast
 
+# The one test that is too slow for the suite.
+flood: $(PRODUCT) $(RIG)
+	$(CARGO) test --workspace --locked --test faults -- --ignored
+
 # PARTS names some of the benchmark's parts; by default all of them run.
 bench: $(PRODUCT) $(RIG)
 	@scripts/deps build test
@@ -50,6 +55,9 @@ lint:
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --workspace --all-targets --features tierlock-fuzz/targets --locked -- -D warnings
 	$(CARGO) check --workspace --locked
+	/usr/bin/python3 -m pyflakes $$(git ls-files '*.py')
+	$(NODE_LINT)/eslint --config scripts/eslint.config.mjs $$(git ls-files '*.js' '*.mjs')
+	$(NODE_LINT)/tsc --noEmit --allowJs --checkJs --strict --target es2020 --types "" $$(git ls-files 'src/*.js')
 	mandoc -T lint -W warning docs/man/*
 	shellcheck $$(git grep -lE '^#!.*(ba)?sh$$')
 

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use anyhow::{Result, bail};
+use anyhow::{Context as _, Result, bail, ensure};
 use nix::unistd::{Uid, User, geteuid, getuid};
 use tierlock_engine::config::DEFAULT_PATH;
 use tierlock_engine::policy::{Account, Source};
@@ -71,6 +71,18 @@ impl Context {
             (_, Some(source)) => Some(Subject::Source(self.source(source)?)),
             _ => None,
         })
+    }
+
+    /// The caller's account. Only someone who can reach the store may name another.
+    pub fn own_name_or(&self, typed: Option<&OsStr>) -> Result<String> {
+        let own = || Ok(User::from_uid(geteuid())?.context("this uid has no name")?.name);
+        let Some(typed) = typed else { return own() };
+        let uid = tierlock_engine::resolve(typed.as_bytes())?.map(|user| user.uid);
+        ensure!(
+            uid == Some(geteuid()) || self.engine.config.is_in_reach(),
+            "only root may do this for another user"
+        );
+        Ok(typed.to_string_lossy().into_owned())
     }
 
     /// Who is making a change. Fails early for someone who may not.

@@ -1,6 +1,5 @@
 //! The journal as `log` and `report` read it: streamed from a time on, with progress when slow.
 
-use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::{Duration, Instant};
 
@@ -9,7 +8,6 @@ use indicatif::{ProgressBar, ProgressFinish};
 use tierlock_engine::journal::{self, Position, Reader};
 use tierlock_engine::policy::{Span, Time};
 use tierlock_engine::{Event, now};
-use tierlock_support::geoip::Geoip;
 
 use crate::context::Context;
 use crate::output::{self, count};
@@ -30,19 +28,6 @@ impl FromStr for Since {
                 "{text:?} is neither a duration such as \"24h\" nor a date such as \"2026-02-03\""
             )
         })
-    }
-}
-
-#[derive(clap::Args)]
-pub struct Places {
-    /// Add city and country from a database in MaxMind's format
-    #[arg(long, value_name = "FILE")]
-    geoip: Option<PathBuf>,
-}
-
-impl Places {
-    pub fn open(&self) -> Result<Option<Geoip>> {
-        self.geoip.as_deref().map(Geoip::open).transpose()
     }
 }
 

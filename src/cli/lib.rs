@@ -5,6 +5,7 @@
 mod commands;
 mod context;
 mod doctor;
+mod enrich;
 pub mod faillock;
 mod history;
 mod output;
@@ -19,7 +20,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use tierlock_engine::{Fault, text};
 
 use crate::commands::{
-    check, compat, config, forget, import, lock, log, repair, report, reset, status,
+    check, compat, config, forget, import, lock, log, notify, repair, report, reset, status,
 };
 use crate::context::Context;
 
@@ -62,6 +63,8 @@ enum Command {
     Forget(forget::Args),
     /// Rebuild the store, and restore running locks from the journal
     Repair,
+    /// Show or choose how you are told of locks on your account
+    Notify(notify::Args),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
     /// Show or validate the policy
@@ -120,6 +123,7 @@ fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Command::Doctor(args) => commands::doctor::run(cli.conf.as_deref(), cli.json, args),
         Command::Import(command) => import::run(cli.conf.as_deref(), cli.json, command),
         Command::Forget(args) => forget::run(&context()?, args),
+        Command::Notify(args) => notify::run(&context()?, args),
         Command::Repair => repair::run(&context()?),
         Command::Completions { shell } => {
             let mut script = Vec::new();

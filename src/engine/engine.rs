@@ -7,8 +7,8 @@ use nix::unistd::User;
 use tierlock_policy::{Account, Attempt, Membership, Origin};
 
 use crate::secret::Secret;
-use crate::spill::Spill;
-use crate::{Config, Event, Kind, Level, Result, audit, identity, journal, text};
+use crate::spill::{Entry, Spill};
+use crate::{Change, Config, Event, Kind, Level, Result, audit, identity, journal, text};
 
 type Syslog = Box<dyn Fn(Level, &str) + Send>;
 
@@ -68,6 +68,7 @@ impl Engine {
             let event = Event { observed: !self.config.is_enforcing(), ..event.clone() };
             if let Err(fault) = journal::append(&self.config.journal, &event) {
                 self.complain(fault);
+                self.keep_for_the_journal(&event);
             }
             if event.event != Kind::LoginSuccess {
                 (self.syslog)(event.level, &event.syslog_line());
@@ -75,6 +76,19 @@ impl Engine {
             audit::report(&event);
         }
         self.log_complaints();
+    }
+
+    /// Under `ulimit -f` or on a full disk, what matters most waits in the spill area.
+    fn keep_for_the_journal(&self, event: &Event) {
+        let is_routine =
+            event.event.is_success() || matches!(event.event, Kind::LoginRefused | Kind::NewSource);
+        if let Ok(line) = journal::line_of(event)
+            && !is_routine
+            && (event.uid.is_some() || event.by.is_some())
+        {
+            let entry = Entry { at: event.time, change: Change::Unlogged(line), pending: None };
+            let _ = self.spill.entries().and_then(|backlog| self.spill.add(&entry, backlog.len()));
+        }
     }
 
     /// Notes a fault. It is logged later, because the store's lock may be held now.
@@ -92,11 +106,6 @@ impl Engine {
                 (self.syslog)(Level::Critical, line);
             }
         }
-    }
-
-    /// Every fault that this engine has worked around.
-    pub fn complaints(&self) -> Vec<String> {
-        self.complaints.borrow().iter().map(|(line, _)| line.clone()).collect()
     }
 }
 

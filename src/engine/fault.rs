@@ -24,9 +24,11 @@ pub enum Fault {
     NewerFormat(u32),
     #[error("cannot write the store: {0}")]
     Lmdb(String),
+    #[error("the broker refused: {0}")]
+    Broker(String),
     #[error("the spill area is full")]
     SpillFull,
-    #[error("too many answers for this account are being checked at once")]
+    #[error("too many attempts are under way at once")]
     Crowded,
 }
 

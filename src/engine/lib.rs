@@ -7,6 +7,7 @@
 
 mod admin;
 mod audit;
+pub mod broker;
 pub mod config;
 mod engine;
 mod event;
@@ -33,7 +34,7 @@ pub use engine::Engine;
 pub use event::{Event, Facts, Kind, Level};
 pub use fault::{Fault, Result};
 pub use identity::resolve;
-pub use ledger::{Change, Ledger, Scope, Subject};
+pub use ledger::{Change, Ledger, Notes, Scope, Subject};
 pub use login::{Login, Request, Step, Verdict};
 pub use repair::Repaired;
 pub use secret::{fingerprint, random};

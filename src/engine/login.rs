@@ -56,6 +56,8 @@ pub enum Verdict {
     Open { remaining: Option<u32> },
     /// `is_new` is for the failure that started the lock.
     Locked { lock: Lock, left: Span, is_new: bool },
+    /// Open, and the owner is to be asked to change their password.
+    Invited,
     /// Refused because a failure could not be counted.
     Closed,
 }
@@ -91,11 +93,9 @@ impl Engine {
     pub fn begin(&self, request: &Request, scope: Scope) -> std::result::Result<Login, Verdict> {
         let step_began = Instant::now();
         let is_at_users_mercy = request.origin.caller != 0 && scope == Scope::Host;
-        let attempt = self.attempt(&request.user, &request.origin).map_err(|fault| {
-            let verdict = self.verdict_on(&fault, is_at_users_mercy);
-            self.log_complaints();
-            verdict
-        })?;
+        let attempt = self
+            .attempt(&request.user, &request.origin)
+            .map_err(|fault| self.verdict_on(&fault, is_at_users_mercy))?;
         Ok(Login {
             facts: self.facts(request, &attempt, scope),
             attempt,
@@ -126,8 +126,24 @@ impl Engine {
             Step::Admit => self.admit(login),
             Step::PasswordChanged => self.password_changed(login),
         };
-        let verdict =
-            outcome.unwrap_or_else(|fault| self.verdict_on(&fault, login.is_at_users_mercy));
+        if outcome.is_err() && matches!(step, Step::Fail { .. }) {
+            // Left where it is, the pending entry counts in the failure's place.
+            login.pending = None;
+        }
+        let verdict = match outcome
+            .unwrap_or_else(|fault| self.verdict_on(&fault, login.is_at_users_mercy))
+        {
+            Verdict::Closed if login.attempt.rules.way_back_in => Verdict::OPEN,
+            Verdict::Closed if !matches!(step, Step::Fail { .. }) => {
+                let event = Event {
+                    reason: Some("NOT_COUNTABLE".into()),
+                    ..login.facts.event(Kind::LoginRefused, now())
+                };
+                self.publish(&[event]);
+                Verdict::Closed
+            }
+            verdict => verdict,
+        };
         if !matches!((step, &verdict), (Step::Check | Step::Answer(_), Verdict::Open { .. })) {
             self.withdraw(login);
         }
@@ -136,13 +152,14 @@ impl Engine {
         verdict
     }
 
-    fn verdict_on(&self, fault: &Fault, is_at_users_mercy: bool) -> Verdict {
+    pub(crate) fn verdict_on(&self, fault: &Fault, is_at_users_mercy: bool) -> Verdict {
         let is_refused = self.config.on_error == OnError::Deny
             || matches!(fault, Fault::Crowded)
-            || (is_at_users_mercy && fault.is_starvation());
+            || (is_at_users_mercy && (fault.is_starvation() || matches!(fault, Fault::Busy)));
         let outcome =
             if is_refused { "refusing the login" } else { "on_error lets the verifier decide" };
         self.complain(format_args!("{fault}; nothing can be recorded, {outcome}"));
+        self.log_complaints();
         if is_refused { Verdict::Closed } else { Verdict::OPEN }
     }
 
@@ -251,8 +268,9 @@ impl Engine {
         };
         let factor = if passed_otp { Factor::Otp } else { Factor::Password };
         self.log(login, &effects, at, |event| event.factor = event.factor.or(Some(factor)));
-        Ok(match effects.into_iter().next() {
-            Some(Effect::Refused(lock)) => Verdict::locked(lock, at, false),
+        Ok(match effects.last() {
+            Some(Effect::Refused(lock)) => Verdict::locked(lock.clone(), at, false),
+            Some(Effect::Invited) => Verdict::Invited,
             _ => Verdict::OPEN,
         })
     }

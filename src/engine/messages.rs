@@ -26,9 +26,16 @@ impl Language {
         format!("{count} {unit}{}", if count == 1 { "" } else { "s" })
     }
 
-    pub fn cause(self, lock: &Lock) -> &'static str {
-        match lock.factor {
-            _ if lock.is_manual() => self.pick("by an administrator", "par un administrateur"),
+    fn cause(self, lock: &Lock) -> &'static str {
+        if lock.is_manual() {
+            self.pick("by an administrator", "par un administrateur")
+        } else {
+            self.failures(lock.factor)
+        }
+    }
+
+    pub fn failures(self, factor: Factor) -> &'static str {
+        match factor {
             Factor::Password => {
                 self.pick("after too many wrong passwords", "après trop d'erreurs de mot de passe")
             }
@@ -96,6 +103,14 @@ impl Messages {
         template.replace("{attempts}", &attempts.to_string()).replace("{hint}", self.hint())
     }
 
+    /// For the first login after an owner has unlocked their own account.
+    pub fn change_password(&self) -> &str {
+        self.change_password.as_deref().unwrap_or(self.language.pick(
+            "Someone tried to guess your password recently. Please change it: run passwd.",
+            "Quelqu'un a récemment tenté de deviner votre mot de passe. Changez-le avec passwd.",
+        ))
+    }
+
     pub fn hint(&self) -> &str {
         self.hint.as_deref().unwrap_or(self.language.pick(
             "Ask your administrator to unlock it or reset your password.",
@@ -109,6 +124,7 @@ pub(crate) fn validate(messages: &Messages) -> Result<(), Invalid> {
     let endless = ["{cause}", "{hint}"].as_slice();
     let texts = [
         ("hint", &messages.hint, [].as_slice()),
+        ("change_password", &messages.change_password, [].as_slice()),
         ("locked", &messages.locked, timed),
         ("still_locked", &messages.still_locked, timed),
         ("locked_forever", &messages.locked_forever, endless),

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use tierlock_policy::{Factor, Span, Time};
 
 use crate::spill::Entry;
-use crate::{Change, Engine, Facts, Fault, Ledger, Login, Result, now};
+use crate::{Change, Engine, Facts, Fault, Ledger, Login, Result, Scope, now};
 
 /// Long enough for a verifier that waits on a phone.
 const LONGEST_CHECK: Span = Span(120_000);
@@ -69,7 +69,7 @@ impl Engine {
             return Ok(());
         };
         let is_its_turn = |ledger: &mut Ledger| {
-            let ahead = ledger.pending_before(own, attempt);
+            let ahead = ledger.pending_before(own, attempt)?;
             Ok(ahead == 0
                 || !login.needs_announcing(ledger)?
                 || ledger.refusal(attempt, scope)?.is_some()
@@ -99,8 +99,11 @@ impl Engine {
 }
 
 impl Login {
-    /// A server's login from where the account has logged in before is spared the extra write.
+    /// A server's login from where the account has logged in before is spared the extra write. So
+    /// is an unprivileged caller's, which could as well not report at all.
     pub(crate) fn needs_announcing(&self, ledger: &mut Ledger) -> Result<bool> {
-        Ok(!self.attempt.rules.exempt && (self.is_at_users_mercy || !self.is_known(ledger)?))
+        Ok(self.scope == Scope::Host
+            && !self.attempt.rules.exempt
+            && (self.is_at_users_mercy || !self.is_known(ledger)?))
     }
 }

@@ -33,6 +33,8 @@ impl Engine {
             rebuilt => rebuilt.map(|()| None)?,
         };
         drop(writer);
+        // This folds the spill area, which may hold journal lines.
+        self.transact(|_| Ok(()))?;
         let history = self.read_history()?;
         let locks_restored = self.transact(|ledger| history.restore(ledger))?;
         Ok(Repaired { set_aside, locks_restored, accounts_with_logins: history.logins.len() })

@@ -37,10 +37,7 @@ impl Ledger<'_> {
         if !is_flooded && !self.snapshot.version().is_multiple_of(PACE) {
             return Ok(());
         }
-        let mut hand: Vec<u8> = self.get(HAND_KEY)?;
-        if is_flooded {
-            hand = hand.max(SOURCES.to_vec());
-        }
+        let hand: Vec<u8> = self.get(HAND_KEY)?;
         let (mut sample, mut next) = (Vec::new(), None);
         self.snapshot.scan(&hand, &mut |key, sealed| {
             if sample.len() == SAMPLE {

@@ -4,10 +4,11 @@ use std::time::Duration;
 
 use tierlock_policy::{Effect, Time};
 
+use crate::config::OnError;
 use crate::ledger::Commit;
 use crate::spill::Entry;
 use crate::store::{Snapshot, Stamp, Writer};
-use crate::{Change, Engine, Fault, Ledger, Result, now};
+use crate::{Change, Engine, Fault, Ledger, Result, journal, now, store};
 
 /// Short enough to hide inside the failure delay.
 const LOGIN_PATIENCE: Duration = Duration::from_millis(700);
@@ -66,7 +67,10 @@ impl Engine {
             let (applied, _) = self.read_what_is_left(&work)?;
             if let Some(backlog) = applied.spill_after {
                 let entry = Entry { at: applied.at, change: change.clone(), pending: None };
-                self.spill.add(&entry, backlog)?;
+                // Without it the owner's own typos would add up, and only failures can call for it.
+                let forgives =
+                    matches!(applied.effects.first(), Some(Effect::Succeeded { forgiven: 1.. }));
+                self.spill.add(&entry, if forgives { 0 } else { backlog })?;
             }
             Ok(applied)
         })
@@ -88,7 +92,9 @@ impl Engine {
     /// Also says whether the store is due a write.
     fn read_what_is_left<T>(&self, work: Work<T>) -> Result<(T, bool)> {
         self.read(work).or_else(|fault| {
-            if fault.is_starvation() {
+            let is_denied =
+                self.config.on_error == OnError::Deny && !matches!(fault, Fault::Damaged(_));
+            if fault.is_starvation() || is_denied || matches!(fault, Fault::Busy) {
                 return Err(fault);
             }
             self.complain(&fault);
@@ -100,17 +106,21 @@ impl Engine {
     /// Reads without a lock, and again if a commit came in between. After a few such rounds it
     /// holds the writers off; one that is stopped cannot be held off, but commits nothing either.
     fn read<T>(&self, work: Work<T>) -> Result<(T, bool)> {
-        let mut rounds = 0;
-        loop {
-            rounds += 1;
-            let _writers_wait =
-                (rounds > 4).then(|| Writer::acquire(&self.config.state_dir, LOGIN_PATIENCE));
-            let snapshot = Snapshot::open(&self.config.state_dir)?;
-            let outcome = self.run(&snapshot, work);
-            if snapshot.is_current() || rounds == 6 {
+        for round in 0..8 {
+            let _writers_wait = (round >= 5)
+                .then(|| store::lock_gate(&self.config.state_dir, LOGIN_PATIENCE, false));
+            let snapshot = Snapshot::open(&self.config.state_dir);
+            // A header that is being written can look damaged for an instant.
+            if round == 0 && matches!(snapshot, Err(Fault::Damaged(_))) {
+                continue;
+            }
+            let (outcome, snapshot) =
+                snapshot.map(|snapshot| (self.run(&snapshot, work), snapshot))?;
+            if snapshot.is_current() {
                 return outcome.map(|(value, commit)| (value, !commit.is_empty()));
             }
         }
+        Err(Fault::Busy)
     }
 
     fn run<T>(&self, snapshot: &Snapshot, work: Work<T>) -> Result<(T, Commit)> {
@@ -139,6 +149,10 @@ impl Engine {
         }
         drop(writer);
         let (value, commit) = outcome?;
+        for line in &commit.unlogged {
+            journal::append_line(&self.config.journal, line, now())
+                .unwrap_or_else(|fault| self.complain(fault));
+        }
         for (facts, effects) in &commit.noticed {
             self.publish(&facts.events(effects, now(), |_| ()));
         }

@@ -48,6 +48,7 @@ pub struct Outcome {
     pub user: Vec<u8>,
     /// The stack passed although a lock had begun, with no line of ours left to say no.
     pub veto: Option<Verdict>,
+    pub message: Option<String>,
 }
 
 impl Authentication {
@@ -207,9 +208,13 @@ impl Authentication {
     pub fn pass(mut self) -> (Outcome, Option<Duration>) {
         let step = Step::Succeed { passed_otp: self.passed_otp };
         let verdict = self.refusal.take().unwrap_or_else(|| self.desk.step(&step));
-        let is_vetoed = verdict != Verdict::OPEN && self.desk.config().is_enforcing();
+        let is_invited = verdict == Verdict::Invited;
+        let message = message(&self.desk.config().messages, &verdict)
+            .filter(|_| is_invited && !self.is_silent && self.desk.config().is_enforcing());
+        let is_vetoed =
+            verdict != Verdict::OPEN && !is_invited && self.desk.config().is_enforcing();
         let delay = self.delay_left().filter(|_| is_vetoed);
-        (Outcome { user: self.user, veto: is_vetoed.then_some(verdict) }, delay)
+        (Outcome { user: self.user, veto: is_vetoed.then_some(verdict), message }, delay)
     }
 }
 
@@ -218,6 +223,7 @@ pub fn message(messages: &Messages, verdict: &Verdict) -> Option<String> {
         _ if messages.silent => None,
         Verdict::Locked { lock, left, is_new } => Some(messages.lock(lock, *left, *is_new)),
         Verdict::Open { remaining } => remaining.map(|attempts| messages.remaining(attempts)),
+        Verdict::Invited => Some(messages.change_password().into()),
         Verdict::Closed => None,
     }
     .filter(|text| !text.is_empty())

@@ -11,8 +11,15 @@ pub struct Desk {
     pub setup: Setup,
     pub opened: Instant,
     engine: Engine,
-    /// Without a login, the one verdict that every step gets.
-    login: Result<Login, Verdict>,
+    route: Route,
+}
+
+enum Route {
+    Store(Box<Login>),
+    /// For a process that may not open the store, such as a screen locker.
+    Broker(Box<Request>),
+    /// After a fault: the one verdict that every step gets.
+    Settled(Verdict),
 }
 
 /// A line's config, read before anything that could panic needs to know `on_error`.
@@ -54,11 +61,16 @@ impl Desk {
                 syslog.write(level, line);
             }
         });
-        let login = match is_starved && request.origin.caller != 0 {
-            true => Err(Verdict::Closed),
-            false => engine.begin(&request, Scope::Host),
+        let route = if is_starved && request.origin.caller != 0 {
+            Route::Settled(Verdict::Closed)
+        } else if engine.config.is_in_reach() {
+            engine
+                .begin(&request, Scope::Host)
+                .map_or_else(Route::Settled, |login| Route::Store(login.into()))
+        } else {
+            Route::Broker(request.into())
         };
-        Desk { setup, opened, engine, login }
+        Desk { setup, opened, engine, route }
     }
 
     pub fn config(&self) -> &Config {
@@ -66,10 +78,18 @@ impl Desk {
     }
 
     pub fn step(&mut self, step: &Step) -> Verdict {
-        match (&mut self.login, step) {
-            (Ok(login), _) => self.engine.step(login, step),
-            (Err(_), Step::Admit | Step::Succeed { .. }) => Verdict::OPEN,
-            (Err(verdict), _) => verdict.clone(),
+        match (&mut self.route, step) {
+            (Route::Store(login), _) => self.engine.step(login, step),
+            (_, Step::Abandon | Step::PasswordChanged)
+            | (Route::Settled(_), Step::Admit | Step::Succeed { .. }) => Verdict::OPEN,
+            (Route::Settled(verdict), _) => verdict.clone(),
+            // One deadline is all that a login may lose to a broker that does not answer.
+            (Route::Broker(request), _) => {
+                self.engine.step_through_broker(request, step).unwrap_or_else(|verdict| {
+                    self.route = Route::Settled(verdict);
+                    self.step(step)
+                })
+            }
         }
     }
 }

@@ -121,7 +121,8 @@ impl Transaction {
     pub fn finish(&mut self, is_success: bool) -> Option<Duration> {
         match self.running.take()? {
             Running::Authentication(attempt) if is_success => {
-                let (outcome, delay) = attempt.pass();
+                let (mut outcome, delay) = attempt.pass();
+                self.message = outcome.message.take();
                 self.passed = Some(outcome);
                 return delay;
             }

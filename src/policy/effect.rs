@@ -15,6 +15,8 @@ pub enum Effect {
     },
     /// A success from a remote source that was not familiar.
     NewSource,
+    /// The owner is to be asked to change their password.
+    Invited,
     /// The row of failures before this one had gone idle.
     CounterReset,
     /// Only the network's trust kept this failure from locking.

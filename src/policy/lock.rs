@@ -78,6 +78,11 @@ impl Lock {
         matches!(self.rule, Rule::Administrator { .. })
     }
 
+    /// Whether the owner may lift it, once they have proved who they are.
+    pub fn is_liftable(&self) -> bool {
+        !self.is_manual() && self.until().is_some()
+    }
+
     /// `None` for a lock that never ends by itself.
     pub fn until(&self) -> Option<Time> {
         (self.rank.length != Span::FOREVER).then(|| self.since + self.rank.length)

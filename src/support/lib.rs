@@ -2,7 +2,9 @@
 
 #![forbid(unsafe_code)]
 
+pub mod broker;
 pub mod false_locks;
 pub mod geoip;
+pub mod settings;
 pub mod syslog;
 pub mod utmp;

@@ -10,7 +10,7 @@ use tierlock_engine::config::DEFAULT_PATH;
 use tierlock_engine::{Config, text};
 
 use crate::context::Context;
-use crate::doctor::{Finding, Severity, host, pam, sshd};
+use crate::doctor::{Finding, Severity, daemon, host, pam, sshd};
 use crate::output::{self, BAD, GOOD, count, paint};
 use crate::stack::Stacks;
 
@@ -21,6 +21,8 @@ pub struct Args {
     pam_dir: Option<PathBuf>,
     #[arg(long, value_name = "FILE", default_value = "/etc/ssh/sshd_config")]
     sshd_config: PathBuf,
+    #[arg(long, value_name = "FILE", default_value = tierlock_support::settings::DEFAULT_PATH)]
+    relay_conf: PathBuf,
 }
 
 pub fn run(conf: Option<&Path>, json: bool, args: &Args) -> Result<ExitCode> {
@@ -39,6 +41,7 @@ pub fn run(conf: Option<&Path>, json: bool, args: &Args) -> Result<ExitCode> {
     findings.extend(host::permissions(config));
     findings.extend(pam::check(&stacks, &conf, config));
     findings.extend(sshd::check(&args.sshd_config));
+    findings.extend(daemon::check(config, &args.relay_conf, &stacks));
     findings.sort_by_key(|finding| finding.severity);
 
     let faults = findings.iter().filter(|finding| finding.severity == Severity::Fault).count();

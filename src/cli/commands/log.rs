@@ -14,7 +14,8 @@ use tierlock_engine::policy::Time;
 use tierlock_engine::{Event, Kind, Level, text};
 
 use crate::context::Context;
-use crate::history::{History, Places, Since};
+use crate::enrich;
+use crate::history::{History, Since};
 use crate::output::{self, BAD, HEADING};
 
 #[derive(clap::Args)]
@@ -38,7 +39,7 @@ pub struct Args {
     #[arg(long, conflicts_with = "json")]
     csv: bool,
     #[command(flatten)]
-    places: Places,
+    enrich: enrich::Args,
 }
 
 fn kind(name: &str) -> Result<Kind, String> {
@@ -114,7 +115,7 @@ impl Filter {
 }
 
 pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
-    let (mut filter, geoip) = (Filter::new(context, args)?, args.places.open()?);
+    let (mut filter, (settings, geoip)) = (Filter::new(context, args)?, args.enrich.open()?);
     let since = args.since.map_or(Time(0), |since| since.0);
     // A bar would be drawn among the lines, if they go to the terminal too.
     let mut history = History::open(context, since, !std::io::stdout().is_terminal())?;
@@ -130,8 +131,7 @@ pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
             if !filter.admits(&event) {
                 continue;
             }
-            event.location =
-                geoip.as_ref().zip(event.address.as_ref()).and_then(|(geoip, it)| geoip.locate(it));
+            settings.enrich(&mut event, geoip.as_ref());
             match (context.json, args.csv) {
                 (true, _) => writeln!(out, "{}", serde_json::to_string(&event)?)?,
                 (_, true) => write_csv(&mut out, CSV_COLUMNS.map(|(_, value)| value(&event)))?,

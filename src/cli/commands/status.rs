@@ -5,10 +5,11 @@ use std::io::IsTerminal;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use serde::Serialize;
 use tierlock_engine::policy::Factor;
 use tierlock_engine::status::{AccountStatus, LockStatus, SourceStatus};
+use tierlock_support::broker::{self, Call};
 
 use crate::context::Context;
 use crate::output::{self, BAD, GOOD, count, paint, table, time_left};
@@ -61,6 +62,11 @@ pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
 fn read(context: &Context, args: &Args) -> Result<Status> {
     let engine = &context.engine;
     let source = args.source.as_deref().map(|source| context.source(source)).transpose()?;
+    if !engine.config.is_in_reach() {
+        ensure!(source.is_none(), "only root may see a source; run this with sudo");
+        let user = context.own_name_or(args.user.as_deref())?;
+        return Ok(Status::Account(broker::call(&engine.config, &Call::Status { user })?));
+    }
     if let Some(user) = &args.user {
         let account = context.account(user)?;
         let mut status = engine.inspect(|ledger| engine.account_status(ledger, &account))?;

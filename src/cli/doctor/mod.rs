@@ -1,5 +1,6 @@
 //! The checks behind `tierlock doctor`.
 
+pub mod daemon;
 pub mod host;
 pub mod pam;
 pub mod sshd;

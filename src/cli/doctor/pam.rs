@@ -6,7 +6,7 @@ use tierlock_engine::Config;
 use tierlock_engine::config::Position;
 
 use super::{Finding, host};
-use crate::stack::{Entry, Line, Role, Stacks, Walk};
+use crate::stack::{Action, Entry, Line, Role, Stacks, Walk};
 
 const GATE: &str = "[success=ignore ignore=ignore module_unknown=ignore default=die]";
 
@@ -78,7 +78,32 @@ fn check_service(
         let lacks_account_line = !account_lines.is_empty() && !has(&account_lines, Role::Tierlock);
         findings.extend(check_auth(&auth, verifier, lacks_account_line));
     }
-    if service == "passwd" && !has(&password_lines, Role::Tierlock) {
+    if let Some(line) = account_lines.iter().find(|line| line.role() == Role::Tierlock)
+        && Walk::through(&account, true).can(|it| it.passed() && !it.was_vouched_for)
+    {
+        let problem =
+            format!("{}: the account phase can pass without this line's refusal", line.place);
+        findings.push(Finding::fault(
+            "unreachable-line",
+            problem,
+            format!("make it the first account line, with the control {GATE}"),
+        ));
+    }
+    if let Some(gate) =
+        auth_lines.iter().find(|line| line.role() == Role::Tierlock).filter(|_| service == "su")
+        && gate.action_on("module_unknown") == Action::Ignore
+        && !matches!(gate.action_on("success"), Action::Skip(_))
+    {
+        let problem =
+            "a user can keep su from loading the module with `ulimit -v`, and then guess uncounted";
+        findings.push(Finding::warning(
+            "su-limits",
+            problem,
+            "put `auth required pam_tierlock.so preauth` at the top of /etc/pam.d/su",
+        ));
+    }
+    if service == "passwd" && Walk::through(&password, false).can(|it| it.passed() && !it.was_gated)
+    {
         let fix = "add `password optional pam_tierlock.so` ahead of any `sufficient` line";
         findings.push(Finding::warning(
             "missing-line",

@@ -4,6 +4,6 @@ mod parse;
 mod role;
 mod walk;
 
-pub use parse::{Entry, Line, Stacks};
+pub use parse::{Action, Entry, Line, Stacks};
 pub use role::Role;
 pub use walk::{Ending, Walk};

@@ -42,6 +42,7 @@ pub struct Config {
     pub delay: Delay,
     pub messages: Messages,
     pub journal: Journal,
+    pub broker: Broker,
 }
 
 impl Default for Config {
@@ -61,6 +62,7 @@ impl Default for Config {
             delay: Delay::default(),
             messages: Messages::default(),
             journal: Journal::default(),
+            broker: Broker::default(),
         }
     }
 }
@@ -139,6 +141,7 @@ pub struct Messages {
     pub source_still_locked: Option<String>,
     pub source_locked_forever: Option<String>,
     pub remaining: Option<String>,
+    pub change_password: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -169,6 +172,19 @@ pub struct Journal {
 impl Default for Journal {
     fn default() -> Self {
         Self { dir: "/var/log/tierlock".into(), keep: Span::DAY * 90, max_size: Size(1 << 30) }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Broker {
+    /// Its members may report attempts on any account.
+    pub service_group: String,
+}
+
+impl Default for Broker {
+    fn default() -> Self {
+        Self { service_group: "tierlock-services".into() }
     }
 }
 

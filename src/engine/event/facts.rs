@@ -57,6 +57,7 @@ impl Facts {
             Effect::Succeeded { forgiven } => {
                 Event { attempts: Some(*forgiven), ..event(Kind::SuccessAfterFailures) }
             }
+            Effect::Invited => return Vec::new(),
             Effect::NewSource => event(Kind::NewSource),
             Effect::CounterReset => event(Kind::CounterReset),
             Effect::TrustExtended => event(Kind::TrustExtended),
@@ -87,7 +88,7 @@ impl Facts {
         std::iter::once(start).chain(codes).collect()
     }
 
-    fn event(&self, kind: Kind, at: Time) -> Event {
+    pub(crate) fn event(&self, kind: Kind, at: Time) -> Event {
         let Facts { user, uid, source, address, service, tty, device, scope } = self.clone();
         let caller = if let Scope::Caller(uid) = scope { Some(uid) } else { None };
         Event { user, uid, source, address, service, tty, device, caller, ..Event::new(kind, at) }

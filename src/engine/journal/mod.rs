@@ -64,20 +64,33 @@ pub fn days(dir: &Path) -> Result<Vec<Day>> {
 pub fn append(journal: &Journal, event: &Event) -> Result<()> {
     let day = Day::of(&journal.dir, event.time);
     let (file, size) = open(journal, &day).during("write", &day.path)?;
+    let write = |event: &Event| write_line(&file, size, &line_of(event)?);
     let written = match budget::has_room(journal, &day, size, event)? {
-        true => write_line(&file, size, event),
-        false => summary::count(&day, event, |summary| write_line(&file, size, summary)),
+        true => write(event),
+        false => summary::count(&day, event, write),
     };
     written.during("write", &day.path)
 }
 
-/// One `write` in append mode, so that lines from parallel logins never interleave.
-fn write_line(mut file: &File, size: u64, event: &Event) -> io::Result<()> {
+/// Writes a line that could not be written when it was made.
+pub(crate) fn append_line(journal: &Journal, line: &[u8], now: Time) -> Result<()> {
+    let day = Day::of(&journal.dir, now);
+    open(journal, &day)
+        .and_then(|(file, size)| write_line(&file, size, line))
+        .during("write", &day.path)
+}
+
+pub(crate) fn line_of(event: &Event) -> io::Result<Vec<u8>> {
     let mut line = serde_json::to_vec(event)?;
     line.push(b'\n');
+    Ok(line)
+}
+
+/// One `write` in append mode, so that lines from parallel logins never interleave.
+fn write_line(mut file: &File, size: u64, line: &[u8]) -> io::Result<()> {
     // The margin is for what others append meanwhile.
     files::ensure_may_reach(size + (1 << 20))?;
-    if file.write(&line)? == line.len() { Ok(()) } else { Err(io::ErrorKind::StorageFull.into()) }
+    if file.write(line)? == line.len() { Ok(()) } else { Err(io::ErrorKind::StorageFull.into()) }
 }
 
 fn open(journal: &Journal, day: &Day) -> io::Result<(File, u64)> {
@@ -98,11 +111,12 @@ fn begin_day(journal: &Journal, day: &Day) -> io::Result<File> {
         files::create_dir(&journal.dir, 0o750)?;
         chown(&journal.dir, None, readers())?;
     }
-    for old in days(&journal.dir).unwrap_or_default().iter().filter(|old| *old < day) {
-        if old.end() + journal.keep <= day.start {
-            let _ = fs::remove_file(&old.path);
-            let _ = fs::remove_file(summary::path(old));
-        }
+    // Reckoned from the last day of use, so that one login under a wrong clock wipes nothing.
+    let days = days(&journal.dir).unwrap_or_default();
+    let today = days.iter().rfind(|old| *old < day).map_or(day.start, Day::end);
+    for old in days.iter().filter(|old| old.end() + journal.keep <= today) {
+        let _ = fs::remove_file(&old.path);
+        let _ = fs::remove_file(summary::path(old));
     }
     files::options().append(true).create(true).open(&day.path)
 }

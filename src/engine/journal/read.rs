@@ -43,6 +43,8 @@ pub struct Reader {
     line: Vec<u8>,
     /// Summaries that only the day's counts know of, to give before moving on.
     unreported: Option<Vec<Event>>,
+    /// A file from a clock that was ahead must not draw a follower past today.
+    pub latest_day: Time,
     pub bytes_read: u64,
     pub damaged_lines: u64,
 }
@@ -50,7 +52,16 @@ pub struct Reader {
 impl Reader {
     pub fn new(dir: &Path, position: Position) -> Reader {
         let (open, line, unreported, bytes_read, damaged_lines) = Default::default();
-        Reader { dir: dir.to_owned(), position, open, line, unreported, bytes_read, damaged_lines }
+        Reader {
+            dir: dir.to_owned(),
+            latest_day: Time(u64::MAX),
+            position,
+            open,
+            line,
+            unreported,
+            bytes_read,
+            damaged_lines,
+        }
     }
 
     pub fn position(&self) -> Position {
@@ -67,7 +78,13 @@ impl Reader {
             let is_next = |day: &Day| {
                 day.start > self.position.day || (day.start == self.position.day && !is_open)
             };
-            let Some(next) = days(&self.dir)?.into_iter().find(is_next) else { return Ok(None) };
+            let Some(next) = days(&self.dir)?
+                .into_iter()
+                .find(is_next)
+                .filter(|day| day.start <= self.latest_day)
+            else {
+                return Ok(None);
+            };
             // A last line may have come in between the end of the file and the listing.
             if let Some(event) = self.next_in_day()?.or_else(|| self.next_unreported()) {
                 return Ok(Some(event));

@@ -24,6 +24,8 @@ pub enum Change {
     /// Lifts every lock and clears every counter, in all scopes.
     Reset(Subject),
     Impose(Subject, Lock),
+    /// A line for the journal, and no change to the records.
+    Unlogged(Vec<u8>),
 }
 
 impl Change {
@@ -31,7 +33,7 @@ impl Change {
     pub(crate) fn guards_an_account(&self) -> bool {
         match self {
             Change::Failure { attempt, .. } => attempt.account.uid.is_some(),
-            Change::Success { .. } | Change::PasswordChange(_) => false,
+            Change::Success { .. } | Change::PasswordChange(_) | Change::Unlogged(_) => false,
             Change::Reset(_) | Change::Impose(..) => true,
         }
     }
@@ -46,12 +48,24 @@ impl Ledger<'_> {
                 })?
             }
             Change::Success { attempt, scope, passed_otp } => {
-                self.judge(attempt, *scope, |records, now| {
+                let mut effects = self.judge(attempt, *scope, |records, now| {
                     records.succeed(attempt, *passed_otp, now)
-                })?
+                })?;
+                let has_passed = matches!(effects.first(), Some(Effect::Succeeded { .. }))
+                    && *scope == Scope::Host;
+                effects.extend(
+                    (has_passed && self.take_invitation(&attempt.account)?)
+                        .then_some(Effect::Invited),
+                );
+                effects
             }
             Change::PasswordChange(account) => {
+                self.take_invitation(account)?;
                 self.lift(account, AccountRecord::change_password)?
+            }
+            Change::Unlogged(line) => {
+                self.pending_commit.unlogged.push(line.clone());
+                Vec::new()
             }
             Change::Reset(subject) => self.reset(subject)?,
             Change::Impose(subject, lock) => self.impose(subject, Scope::Host, lock)?,
@@ -94,7 +108,10 @@ impl Ledger<'_> {
 
     fn reset(&mut self, subject: &Subject) -> Result<Vec<Effect>> {
         let source = match subject {
-            Subject::Account(account) => return self.lift(account, AccountRecord::reset),
+            Subject::Account(account) => {
+                self.drop_pending(account);
+                return self.lift(account, AccountRecord::reset);
+            }
             Subject::Source(source) => source,
         };
         let mut lifted = Vec::new();

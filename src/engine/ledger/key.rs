@@ -5,8 +5,8 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use tierlock_policy::{Account, Source};
 
-// The kinds that a flood can create sort last, where the sweep looks for room.
 pub(crate) const ACCOUNTS: &[u8] = b"a";
+const NOTES: &[u8] = b"n";
 pub(crate) const SOURCES: &[u8] = b"s";
 pub(crate) const UNKNOWN_NAMES: &[u8] = b"u";
 
@@ -57,6 +57,10 @@ impl Key {
 
     pub fn source(source: &Source, scope: Scope) -> Vec<u8> {
         Key::join(SOURCES, &source.to_string(), scope)
+    }
+
+    pub fn notes(account: &Account) -> Vec<u8> {
+        Key::join(NOTES, &account.name, Scope::Host)
     }
 
     /// The prefix that the subject's keys share, in all scopes.

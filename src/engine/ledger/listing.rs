@@ -6,8 +6,34 @@ use tierlock_policy::{Account, AccountRecord, Source, SourceRecord};
 
 use super::{ACCOUNTS, Key, Ledger, SOURCES, Scope, Subject, UNKNOWN_NAMES};
 use crate::Result;
+use crate::store::unseal;
 
 impl Ledger<'_> {
+    /// How many real accounts and how many sources have a running lock. It holds no list in
+    /// memory, and so leaves out what has changed in the spill area alone.
+    pub fn count_locked(&self) -> Result<(usize, usize)> {
+        let (mut counts, mut last_counted) = ((0, 0), Vec::new());
+        self.snapshot.scan(ACCOUNTS, &mut |key, sealed| {
+            let (locks, count) = match key {
+                _ if key.starts_with(ACCOUNTS) => {
+                    (unseal::<AccountRecord>(key, &sealed)?.tally.locks, &mut counts.0)
+                }
+                _ if key.starts_with(SOURCES) => {
+                    (unseal::<SourceRecord>(key, &sealed)?.locks, &mut counts.1)
+                }
+                _ if key.starts_with(UNKNOWN_NAMES) => return Ok(ControlFlow::Break(())),
+                _ => return Ok(ControlFlow::Continue(())),
+            };
+            let subject = key.split(|byte| *byte == 0).next().unwrap_or_default();
+            if subject != last_counted && locks.iter().any(|lock| lock.is_running(self.now)) {
+                *count += 1;
+                subject.clone_into(&mut last_counted);
+            }
+            Ok(ControlFlow::Continue(()))
+        })?;
+        Ok(counts)
+    }
+
     /// The keys of the source records that hold a failure on this account.
     pub(crate) fn sources_naming(&self, account: &Account) -> Result<Vec<Vec<u8>>> {
         let mut naming = Vec::new();
@@ -22,7 +48,11 @@ impl Ledger<'_> {
 
     /// Deletes the account's records, and its failures from `sources`. Returns how many changed.
     pub(crate) fn forget(&mut self, account: &Account, sources: &[Vec<u8>]) -> Result<usize> {
-        let own = self.keys(&Key::family(&Subject::Account(account.clone())))?;
+        let own = [
+            self.keys(&Key::family(&Subject::Account(account.clone())))?,
+            self.keys(&Key::notes(account))?,
+        ]
+        .concat();
         own.iter().try_for_each(|key| self.put(key, None::<&()>))?;
         for key in sources {
             let mut record: SourceRecord = self.get(key)?;

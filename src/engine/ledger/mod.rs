@@ -4,6 +4,7 @@
 mod change;
 mod key;
 mod listing;
+mod notes;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -14,6 +15,7 @@ use tierlock_policy::{
 pub use change::Change;
 pub(crate) use key::{ACCOUNTS, Key, SOURCES, UNKNOWN_NAMES};
 pub use key::{Scope, Subject};
+pub use notes::Notes;
 
 use crate::spill::Entry;
 use crate::store::{Durability, Edits, Snapshot, seal, unseal};
@@ -40,6 +42,8 @@ pub(crate) struct Commit {
     pub edits: Edits,
     pub is_urgent: bool,
     pub folded: Vec<String>,
+    /// Journal lines that their own process could not write.
+    pub unlogged: Vec<Vec<u8>>,
     /// What the transaction came across, beside what it was asked to do.
     pub noticed: Vec<(Facts, Vec<Effect>)>,
 }
@@ -97,6 +101,12 @@ impl<'a> Ledger<'a> {
         Ok(())
     }
 
+    /// Stopped processes must not hold up an account that has been reset.
+    fn drop_pending(&mut self, account: &Account) {
+        let theirs = self.in_flight.extract_if(.., |(_, attempt)| attempt.account == *account);
+        self.pending_commit.folded.extend(theirs.map(|(name, _)| name));
+    }
+
     /// Applies a change as of an earlier time.
     pub fn apply_at(&mut self, change: &Change, at: Time) -> Result<Vec<Effect>> {
         self.now = at.min(self.clock);
@@ -115,13 +125,20 @@ impl<'a> Ledger<'a> {
     }
 
     /// How many answers that count together with this one were pending before the entry `own`.
-    pub(crate) fn pending_before(&self, own: &str, attempt: &Attempt) -> usize {
-        let is_rival = |other: &Attempt| {
-            other.account == attempt.account
-                && (other.source == attempt.source
-                    || (other.source != Source::Local && attempt.source != Source::Local))
+    pub(crate) fn pending_before(&mut self, own: &str, attempt: &Attempt) -> Result<usize> {
+        let (record, source) =
+            (self.account(&attempt.account, Scope::Host)?, attempt.counted_source());
+        let pool = |source: Source| {
+            Some(source).filter(|it| record.is_familiar(it, &attempt.rules, self.now))
         };
-        self.in_flight.iter().filter(|(name, other)| name.as_str() < own && is_rival(other)).count()
+        let is_rival = |other: &Attempt| {
+            other.account == attempt.account && pool(other.counted_source()) == pool(source.clone())
+        };
+        Ok(self
+            .in_flight
+            .iter()
+            .filter(|(name, other)| name.as_str() < own && is_rival(other))
+            .count())
     }
 
     /// The account's record, brought up to date.

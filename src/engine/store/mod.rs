@@ -18,7 +18,7 @@ use serde::de::DeserializeOwned;
 
 pub(crate) use pages::Stamp;
 pub(crate) use snapshot::Snapshot;
-pub(crate) use writer::{Durability, Writer};
+pub(crate) use writer::{Durability, Writer, lock_gate};
 
 use crate::{Fault, Result, fingerprint};
 
@@ -39,7 +39,7 @@ pub fn data_path(state_dir: &Path) -> PathBuf {
 
 /// Reads every page and record. An absent store is sound.
 pub fn verify(state_dir: &Path) -> Result<()> {
-    let _writers_wait = writer::lock_gate(state_dir, std::time::Duration::from_secs(2), false).ok();
+    let _writers_wait = lock_gate(state_dir, std::time::Duration::from_secs(2), false).ok();
     Snapshot::open(state_dir)?.verify()
 }
 

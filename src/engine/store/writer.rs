@@ -30,7 +30,7 @@ pub(crate) struct Writer<'a> {
     gate: Flock<File>,
 }
 
-pub(super) fn lock_gate(dir: &Path, patience: Duration, create: bool) -> Result<Flock<File>> {
+pub(crate) fn lock_gate(dir: &Path, patience: Duration, create: bool) -> Result<Flock<File>> {
     let path = dir.join("lock");
     let open = || files::options().read(true).write(true).create(create).open(&path);
     let file = match files::if_present(open()).during("open", &path)? {

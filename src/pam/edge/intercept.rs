@@ -180,6 +180,7 @@ unsafe extern "C" fn finish(status: c_int, microseconds: c_uint, data: *mut c_vo
     let Ok(Some(shared)) = ours else { return };
     let Some(application) = shared.restore() else { return };
     let delay = shared.guard(Phase::Auth, |it| it.finish(status == 0), |_| None);
+    shared.speak();
     let microseconds =
         delay.map_or(microseconds, |delay| delay.as_micros().try_into().unwrap_or(c_uint::MAX));
     match application.delay {

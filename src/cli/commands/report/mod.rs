@@ -10,7 +10,8 @@ use tierlock_engine::now;
 use tierlock_engine::policy::Span;
 
 use crate::context::Context;
-use crate::history::{History, Places, Since};
+use crate::enrich;
+use crate::history::{History, Since};
 use crate::output::{self, BAD, GOOD, HEADING, count, paint, table};
 use tally::{Attempts, Ranked, Report, Tally};
 
@@ -20,7 +21,7 @@ pub struct Args {
     #[arg(long, value_name = "WHEN", default_value = "24h")]
     since: Since,
     #[command(flatten)]
-    places: Places,
+    enrich: enrich::Args,
 }
 
 pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
@@ -36,7 +37,7 @@ pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
         tally.add(&event);
     }
     let mut report = tally.finish();
-    if let Some(geoip) = args.places.open()? {
+    if let (_, Some(geoip)) = args.enrich.open()? {
         report
             .top_sources
             .iter_mut()

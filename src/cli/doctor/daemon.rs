@@ -1,0 +1,83 @@
+//! The daemon, where this host has a use for it.
+
+use std::fs::File;
+use std::path::Path;
+
+use nix::fcntl::{Flock, FlockArg};
+use nix::unistd::{User, geteuid};
+use tierlock_engine::Config;
+use tierlock_support::broker::{self, Call};
+use tierlock_support::settings::{RELAY_USER, Settings};
+
+use super::{Finding, host};
+use crate::stack::Stacks;
+
+/// Their authentication runs without privilege.
+const LOCKERS: [&str; 8] = [
+    "swaylock",
+    "i3lock",
+    "kde",
+    "hyprlock",
+    "xscreensaver",
+    "xfce4-screensaver",
+    "mate-screensaver",
+    "cinnamon-screensaver",
+];
+
+pub fn check(config: &Config, relay_conf: &Path, stacks: &Stacks) -> Vec<Finding> {
+    let (mut findings, mut needs) = (Vec::new(), Vec::new());
+    match relay_conf.exists().then(|| Settings::load(relay_conf)) {
+        None => {}
+        Some(Err(error)) => findings.push(Finding::fault(
+            "relay-config",
+            error.to_string(),
+            "correct the file, and restart tierlock-relay",
+        )),
+        Some(Ok(settings)) => {
+            findings.extend(host::too_open(relay_conf, 0o027, "600"));
+            findings.extend(check_relay(&settings));
+            needs.extend(settings.unlock.map(|_| "self-service unlock"));
+            needs.extend(settings.fleet.map(|_| "the fleet"));
+        }
+    }
+    needs.extend(config.distributed.revoke_sessions.then_some("revoke_sessions"));
+    let is_required = !needs.is_empty();
+    needs.extend(
+        stacks
+            .services()
+            .iter()
+            .any(|service| LOCKERS.contains(&service.as_str()))
+            .then_some("counting at screen lockers"),
+    );
+    needs.extend(relay_conf.exists().then_some("owners' choice of channels"));
+
+    if !needs.is_empty()
+        && let Err(error) = broker::call::<()>(config, &Call::Ping)
+    {
+        let problem = format!("{error}; that stops {}", needs.join(", "));
+        findings.push(
+            Finding::fault("broker", problem, "run `systemctl enable --now tierlock-broker`")
+                .fault_if(is_required),
+        );
+    }
+    findings
+}
+
+fn check_relay(settings: &Settings) -> Option<Finding> {
+    if geteuid().is_root() && !matches!(User::from_name(RELAY_USER), Ok(Some(_))) {
+        return Some(Finding::fault(
+            "relay",
+            "the relay's user, tierlock, does not exist",
+            "run `systemd-sysusers`",
+        ));
+    }
+    let is_running = File::open(settings.lock_file())
+        .is_ok_and(|file| Flock::lock(file, FlockArg::LockSharedNonblock).is_err());
+    (!is_running).then(|| {
+        Finding::warning(
+            "relay",
+            "the relay is configured but not running, so no alert is sent",
+            "run `systemctl enable --now tierlock-relay`",
+        )
+    })
+}

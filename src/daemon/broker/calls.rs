@@ -1,0 +1,140 @@
+//! What the command and the relay ask.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::to_vec;
+use tierlock_engine::policy::{Account, Lock, Time};
+use tierlock_engine::{Engine, Event, Facts, Kind, Scope, Subject, now, text};
+use tierlock_support::broker::{Call, Lifted, Locked, OWNER_CHANNELS};
+use tierlock_support::settings::Settings;
+
+use super::fleet;
+use super::peer::{Peer, Role};
+use crate::{Files, log, program};
+
+pub fn answer(files: &Files, peer: &Peer, call: Call) -> Result<Vec<u8>> {
+    let engine = &files.engine();
+    let is_root = peer.role == Role::Root;
+    // The relay cannot write this file, so it cannot give itself these rights.
+    let settings = || Settings::load(&files.relay_conf);
+    Ok(match call {
+        Call::Ping => to_vec(&())?,
+        Call::Status { user } => {
+            let account = peer.account(engine, &user, is_root)?;
+            let mut status = engine.inspect(|ledger| engine.account_status(ledger, &account))?;
+            // An administrator's note is not for the user.
+            status.locks.iter_mut().for_each(|lock| lock.reason = None);
+            to_vec(&status)?
+        }
+        Call::Muted { user } => {
+            let account = peer.account(engine, &user, peer.is_trusted())?;
+            to_vec(&engine.inspect(|ledger| ledger.notes(&account))?.muted)?
+        }
+        Call::Choose { user, on, off } => {
+            to_vec(&choose(engine, &peer.account(engine, &user, is_root)?, &on, &off)?)?
+        }
+        _ if !peer.is_trusted() => anyhow::bail!("only the relay may ask that"),
+        Call::CountLocked => {
+            let (accounts, sources) = engine.inspect(|ledger| ledger.count_locked())?;
+            to_vec(&Locked { accounts, sources })?
+        }
+        Call::Report(event) => to_vec(&engine.publish(&[suspicion(&event)]))?,
+        Call::Liftable { user, since } => {
+            let account = peer.account(engine, &user, true)?;
+            to_vec(&liftable(engine, &account, since).ok().flatten().and_then(|lock| lock.until()))?
+        }
+        Call::Lift { user, since, address } => {
+            let unlock = settings()?.unlock.context("self-service unlock is not configured")?;
+            let account = peer.account(engine, &user, true)?;
+            let is_lifted = liftable(engine, &account, since)?.is_some()
+                && lift(engine, &account, since, address)?;
+            to_vec(&is_lifted.then(|| Lifted {
+                must_change_password: unlock.force_password_change && expire_password(&account),
+            }))?
+        }
+        Call::Share(shared) => {
+            ensure!(settings()?.fleet.is_some(), "this host is in no fleet");
+            to_vec(&fleet::install(engine, &shared)?)?
+        }
+    })
+}
+
+fn choose(
+    engine: &Engine,
+    account: &Account,
+    on: &[String],
+    off: &[String],
+) -> Result<Vec<String>> {
+    Ok(engine.transact(|ledger| {
+        let mut notes = ledger.notes(account)?;
+        let is_off = |channel: &String| {
+            off.contains(channel) || (notes.muted.contains(channel) && !on.contains(channel))
+        };
+        notes.muted = OWNER_CHANNELS.map(String::from).into_iter().filter(is_off).collect();
+        ledger.put_notes(account, &notes).map(|()| notes.muted)
+    })?)
+}
+
+/// Only the fields that such an event has, so that the relay cannot journal anything else.
+fn suspicion(claimed: &Event) -> Event {
+    let [user, source, address, reason] =
+        [&claimed.user, &claimed.source, &claimed.address, &claimed.reason]
+            .map(|it| it.as_ref().map(text::inert));
+    Event {
+        user,
+        source,
+        address,
+        reason,
+        uid: claimed.uid,
+        count: claimed.count,
+        ..Event::new(Kind::SuspiciousActivity, now())
+    }
+}
+
+/// The running lock that began at `since`. One that an owner may never lift is an error.
+fn liftable(engine: &Engine, account: &Account, since: Time) -> Result<Option<Lock>> {
+    let locks = engine.inspect(|ledger| {
+        let scopes = ledger.scopes(&Subject::Account(account.clone()))?;
+        scopes
+            .into_iter()
+            .map(|scope| Ok(ledger.account(account, scope)?.tally.locks))
+            .collect::<Result<Vec<_>, _>>()
+    })?;
+    let locks: Vec<Lock> = locks.concat().into_iter().filter(|lock| lock.since == since).collect();
+    for lock in &locks {
+        ensure!(lock.is_liftable(), "only an administrator may lift that lock");
+    }
+    Ok(locks.into_iter().next())
+}
+
+fn lift(engine: &Engine, account: &Account, since: Time, address: Option<String>) -> Result<bool> {
+    let effects = engine.transact(|ledger| {
+        let effects = ledger.lift(account, |record| {
+            record.lift(|lock| lock.since == since && lock.is_liftable())
+        })?;
+        let mut notes = ledger.notes(account)?;
+        notes.is_invited |= !effects.is_empty();
+        ledger.put_notes(account, &notes).map(|()| effects)
+    })?;
+    let facts = Facts {
+        address: address.map(text::inert),
+        ..Facts::about(&Subject::Account(account.clone()), Scope::Host)
+    };
+    engine.publish(
+        &facts.events(&effects, now(), |event| event.by = Some(Event::BY_SELF_SERVICE.into())),
+    );
+    Ok(!effects.is_empty())
+}
+
+/// Returning PAM_NEW_AUTHTOK_REQD from our account line would skip the rest of that stack, expiry
+/// checks included. So the password is expired where pam_unix looks.
+fn expire_password(account: &Account) -> bool {
+    let expired =
+        program::run("passwd", &["--expire", "--", &account.name], b"", Duration::from_secs(5));
+    expired
+        .inspect_err(|error| {
+            log::error(format_args!("cannot force a new password on {}: {error:#}", account.name))
+        })
+        .is_ok()
+}

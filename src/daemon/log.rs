@@ -1,0 +1,39 @@
+//! To syslog, and to standard error unless systemd would log the line twice.
+
+use std::fmt::Display;
+use std::io::Write;
+
+use tierlock_engine::{Level, text};
+
+pub fn write(level: Level, line: &str) {
+    tierlock_support::syslog::write("tierlockd", level, line);
+    if std::env::var_os("JOURNAL_STREAM").is_none() {
+        let _ =
+            writeln!(std::io::stderr(), "tierlockd: {}", text::inert_up_to(line.as_bytes(), 4000));
+    }
+}
+
+pub fn info(line: impl Display) {
+    write(Level::Info, &line.to_string());
+}
+
+pub fn error(line: impl Display) {
+    write(Level::High, &line.to_string());
+}
+
+/// Logs a fault when it begins and when it ends, however often it is met in between.
+#[derive(Default)]
+pub struct Outage(bool);
+
+impl Outage {
+    pub fn note<T>(&mut self, what: &str, outcome: anyhow::Result<T>) -> Option<T> {
+        match (&outcome, std::mem::replace(&mut self.0, outcome.is_err())) {
+            (Err(fault), false) => {
+                error(format_args!("{what} fails, and will be tried again: {fault:#}"))
+            }
+            (Ok(_), true) => info(format_args!("{what} works again")),
+            _ => {}
+        }
+        outcome.ok()
+    }
+}

@@ -1,0 +1,94 @@
+//! `tierlockd`: the broker, which has privilege and no network, and the relay, which has the
+//! network and no privilege. Logins that run as root need neither.
+
+#![forbid(unsafe_code)]
+
+mod broker;
+mod follow;
+mod limit;
+mod log;
+mod program;
+mod relay;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use tierlock_engine::config::DEFAULT_PATH;
+use tierlock_engine::{Config, Engine};
+use tierlock_support::settings;
+
+/// Screen lockers, alerts, self-service unlock and fleets for tierlock. Runs in the foreground.
+#[derive(Parser)]
+#[command(version)]
+struct Cli {
+    #[command(flatten)]
+    files: Files,
+    #[command(subcommand)]
+    part: Part,
+}
+
+#[derive(Clone, clap::Args)]
+struct Files {
+    /// Policy file
+    #[arg(long, global = true, value_name = "FILE", default_value = DEFAULT_PATH)]
+    conf: PathBuf,
+    /// Contacts, endpoints and secrets
+    #[arg(long, global = true, value_name = "FILE", default_value = settings::DEFAULT_PATH)]
+    relay_conf: PathBuf,
+}
+
+#[derive(Subcommand)]
+enum Part {
+    /// Give unprivileged programs their way to the store
+    Broker,
+    /// Follow the journal, and do all network work
+    Relay {
+        /// Send one message down each configured channel, report, and exit
+        #[arg(long)]
+        test: bool,
+    },
+}
+
+impl Files {
+    /// With the policy that a login would get now.
+    fn engine(&self) -> Engine {
+        Engine::new(Config::load(&self.conf).config, log::write)
+    }
+}
+
+fn main() -> ExitCode {
+    let Cli { files, part } = Cli::parse();
+    // Half a daemon would look alive and do nothing. Under systemd, a whole one comes back.
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        report(panic);
+        std::process::abort();
+    }));
+    let outcome = check_policy(&files).and_then(|()| match part {
+        Part::Broker => broker::run(files),
+        Part::Relay { test } => relay::run(files, test),
+    });
+    outcome.unwrap_or_else(|error| {
+        log::error(format_args!("{error:#}"));
+        ExitCode::from(2)
+    })
+}
+
+fn check_policy(files: &Files) -> anyhow::Result<()> {
+    let loaded = Config::load(&files.conf);
+    match &loaded.problem {
+        Some(problem) if files.conf.as_os_str() != DEFAULT_PATH && !loaded.is_last_good => {
+            Err(problem.clone().into())
+        }
+        _ => {
+            loaded.complaint().iter().for_each(log::error);
+            Ok(())
+        }
+    }
+}
+
+/// A panic ends the process, so no lock is ever seen poisoned.
+fn locked<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

@@ -1,0 +1,184 @@
+//! Shares failures, logins, locks and resets with other hosts through a Redis stream.
+//!
+//! The relay keeps nothing of the fleet on disk. Its own journal says what this host has to tell,
+//! and the stream what the others have told. On each new connection it compares the two and sends
+//! what is missing, which also mends a Redis that has lost its data.
+
+mod board;
+mod claims;
+mod fact;
+mod stream;
+
+use std::collections::BTreeSet;
+use std::sync::mpsc::SyncSender;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use tierlock_engine::journal::Position;
+use tierlock_engine::policy::{Account, Origin, Span, Time};
+use tierlock_engine::{Engine, Event, now};
+use tierlock_support::broker::Call;
+use tierlock_support::settings::Fleet;
+
+pub use claims::Claims;
+
+use super::Relay;
+use crate::follow::Follower;
+use crate::log::Outage;
+use board::Board;
+use fact::{Fact, Key};
+use stream::{Entry, Stream};
+
+const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
+/// How long a read of the stream waits, and so how long a local event can wait to be sent.
+const TICK: Duration = Duration::from_millis(100);
+/// What is still in force is sent again before the stream would drop it.
+const RENEW_AFTER: Span = Span(12 * Span::HOUR.0);
+const RESYNC_EVERY: Span = Span(6 * Span::HOUR.0);
+const MOST_CLOCK_SKEW: Span = Span(5 * Span::MINUTE.0);
+
+pub struct Member<'a> {
+    relay: &'a Relay,
+    stream: Stream<'a>,
+    journal: Follower,
+    board: Board,
+    unsent: Vec<Fact>,
+    /// Until the stream has been read once, the board would undo what an earlier run installed.
+    last_sync: Option<Time>,
+    is_connected: bool,
+    started: Time,
+    compacted: Instant,
+    to_patterns: SyncSender<Event>,
+}
+
+impl<'a> Member<'a> {
+    pub fn new(relay: &'a Relay, fleet: &'a Fleet, to_patterns: SyncSender<Event>) -> Result<Self> {
+        Ok(Member {
+            relay,
+            stream: Stream::new(fleet)?,
+            journal: Follower::new(&relay.config.journal.dir, Position::default()),
+            board: Board::new(relay.config.account.familiar_for),
+            unsent: Vec::new(),
+            last_sync: None,
+            is_connected: false,
+            started: now(),
+            compacted: Instant::now(),
+            to_patterns,
+        })
+    }
+
+    pub fn run(mut self) -> ! {
+        let (mut redis, mut broker) = (Outage::default(), Outage::default());
+        loop {
+            self.read_journal();
+            self.is_connected =
+                redis.note("following the fleet's stream", self.exchange()).is_some();
+            self.relay.metrics.is_fleet_up.set(self.is_connected.into());
+            if self.compacted.elapsed() > Duration::from_secs(60) {
+                self.board.compact(now());
+                self.compacted = Instant::now();
+            }
+            let is_installed = self.last_sync.is_none()
+                || broker.note("installing the fleet's locks", self.install()).is_some();
+            if !self.is_connected || !is_installed {
+                std::thread::sleep(RECONNECT_PAUSE);
+            }
+        }
+    }
+
+    fn read_journal(&mut self) {
+        let now = now();
+        for (position, event) in
+            std::iter::from_fn(|| Some(self.journal.read()).filter(|it| !it.is_empty())).flatten()
+        {
+            let fact = Fact::of(&event, &self.relay.host, position)
+                .filter(|fact| !self.board.is_redundant(fact));
+            if let Some(fact) = fact.filter(|fact| self.board.add(fact, now)) {
+                // Otherwise the next sync finds it on the board.
+                self.unsent.extend(self.is_connected.then_some(fact));
+            }
+        }
+    }
+
+    fn exchange(&mut self) -> Result<()> {
+        if !self.is_connected
+            || self.last_sync.is_none_or(|at| now().0.abs_diff(at.0) > RESYNC_EVERY.0)
+        {
+            self.sync()?;
+        }
+        let unsent = std::mem::take(&mut self.unsent);
+        self.stream.send(&unsent)?;
+        self.relay.metrics.fleet_events.with_label_values(&["sent"]).inc_by(unsent.len() as u64);
+        let wait = Some(TICK).filter(|_| unsent.is_empty());
+        self.stream.read(wait)?.into_iter().for_each(|entry| _ = self.receive(entry));
+        Ok(())
+    }
+
+    /// Reads the whole stream, and queues this host's facts that it lacks or will soon drop.
+    fn sync(&mut self) -> Result<()> {
+        self.stream.reconnect()?;
+        let mut present = BTreeSet::new();
+        while let entries = self.stream.read(None)?
+            && !entries.is_empty()
+        {
+            present.extend(entries.into_iter().filter_map(|entry| self.receive(entry)));
+        }
+        self.board.compact(now());
+        self.unsent = self
+            .board
+            .facts_of(&self.relay.host)
+            .filter(|fact| !present.contains(&fact.key))
+            .cloned()
+            .collect();
+        self.last_sync = Some(now());
+        Ok(())
+    }
+
+    /// Returns the key of a fact of this host's that need not be sent again yet.
+    fn receive(&mut self, entry: Entry) -> Option<Key> {
+        let (now, count) =
+            (now(), |result| self.relay.metrics.fleet_events.with_label_values(&[result]).inc());
+        let (added, fact) = match entry {
+            Entry::Fact(added, fact) if fact.key.at <= now + MOST_CLOCK_SKEW => (added, fact),
+            Entry::Seen => return None,
+            other => {
+                count(if matches!(other, Entry::Forged) { "forged" } else { "invalid" });
+                return None;
+            }
+        };
+        let is_own = fact.key.host == self.relay.host;
+        if self.board.add(&fact, now) && !is_own {
+            count("received");
+            fact.as_failure()
+                .filter(|_| fact.key.at >= self.started)
+                .into_iter()
+                .for_each(|it| _ = self.to_patterns.try_send(it));
+        }
+        (is_own && (fact.as_failure().is_some() || now - added < RENEW_AFTER)).then_some(fact.key)
+    }
+
+    fn install(&mut self) -> Result<()> {
+        while self.board.has_changes() {
+            let engine = self.relay.files.engine();
+            let (names, shared) = self
+                .board
+                .changes(&self.relay.host, now(), &|user, origin| attempt(&engine, user, origin));
+            self.relay.ask::<()>(&Call::Share(shared))?;
+            self.board.settle(&names);
+        }
+        Ok(())
+    }
+}
+
+/// The uid is the broker's to fill in. Any but root's gives the same rules.
+fn attempt(
+    engine: &Engine,
+    user: Option<&str>,
+    origin: &Origin,
+) -> tierlock_engine::policy::Attempt {
+    let account = Account { name: user.unwrap_or("?").into(), uid: user.map(|_| u32::MAX) };
+    let policy = engine.config.policy();
+    let member =
+        policy.groups().next().and_then(|_| engine.membership(&account).ok()).unwrap_or_default();
+    policy.attempt(account, &member, origin)
+}

@@ -1,0 +1,13 @@
+// Without this script, the page shows the time that was left when it loaded.
+"use strict";
+{
+  const timer = /** @type {HTMLElement} */ (document.getElementById("left"));
+  const end = Date.now() + Number(timer.dataset.seconds) * 1000;
+  const twoDigits = (/** @type {number} */ count) => String(Math.floor(count)).padStart(2, "0");
+  const show = () => {
+    const left = Math.max(0, Math.ceil((end - Date.now()) / 1000));
+    timer.textContent = `${Math.floor(left / 3600)} h ${twoDigits((left / 60) % 60)} min ${twoDigits(left % 60)} s`;
+  };
+  show();
+  setInterval(show, 1000);
+}

@@ -1,0 +1,166 @@
+//! The words of each message. Foreign text only ever stands alone, as the value of a field.
+
+use tierlock_engine::config::{Language, Messages};
+use tierlock_engine::policy::Factor;
+use tierlock_engine::{Event, text};
+
+use super::notice::Topic;
+
+pub struct Words {
+    pub subject: String,
+    /// The whole of an SMS or a push.
+    pub short: String,
+    pub body: String,
+}
+
+pub struct Context<'a> {
+    pub messages: &'a Messages,
+    pub host: &'a str,
+    pub admin: Option<&'a str>,
+    pub link: Option<&'a str>,
+}
+
+pub fn compose(topic: Topic, event: &Event, context: &Context) -> Words {
+    let (language, host) = (context.messages.language, context.host);
+    let (mark, headline, story) = narrate(topic, event, language);
+    let subject = format!("[tierlock] {mark}{host}: {headline}");
+    let paragraphs = [story.clone(), facts(event, context), advice(topic, event, context)];
+    let body: Vec<String> =
+        paragraphs.into_iter().filter(|paragraph| !paragraph.is_empty()).collect();
+    Words { subject, short: format!("tierlock, {host}: {story}"), body: body.join("\n\n") + "\n" }
+}
+
+pub fn unlock_code(language: Language, host: &str, code: &str) -> String {
+    language.pick(
+        format!("tierlock, {host}: your unlock code is {code}. It is valid for 10 minutes. Give it to nobody."),
+        format!("tierlock, {host} : votre code de déverrouillage est {code}. Il est valable 10 minutes. Ne le donnez à personne."),
+    )
+}
+
+/// The mark of urgency, the headline, and what happened.
+fn narrate(topic: Topic, event: &Event, language: Language) -> (&'static str, String, String) {
+    let say = |english: &str, french: &str| language.pick(english, french).to_owned();
+    let (urgent, critical) =
+        (language.pick("URGENT: ", "URGENT : "), language.pick("CRITICAL: ", "CRITIQUE : "));
+    let length = match event.until.zip(event.since) {
+        Some((until, since)) => {
+            format!("{} {}", language.pick("for", "pour"), language.duration(until - since))
+        }
+        None => say(
+            "until an administrator resets it",
+            "jusqu'à ce qu'un administrateur le réinitialise",
+        ),
+    };
+    let cause = language.failures(event.factor.unwrap_or(Factor::Password));
+    let locked = language.pick(
+        format!("your account is locked {length}"),
+        format!("votre compte est verrouillé {length}"),
+    );
+    let lock_story = language.pick(
+        format!("Your account is locked {length} {cause}."),
+        format!("Votre compte est verrouillé {length} {cause}."),
+    );
+    let count = event.count.unwrap_or(0);
+    match topic {
+        Topic::ShortLock => ("", locked, lock_story),
+        Topic::LongLock => (urgent, locked, lock_story),
+        Topic::Attacked => (critical, locked, lock_story + &say(" They came from several addresses at once.", " Elles venaient de plusieurs adresses à la fois.")),
+        Topic::AttemptWhileLocked => (
+            urgent,
+            say("someone is still trying your locked account", "nouvelle tentative sur votre compte verrouillé"),
+            say("Someone tried to log in while your account is locked, and was refused.", "Quelqu'un a tenté de se connecter à votre compte verrouillé, et a été refusé."),
+        ),
+        Topic::Suspicion => (
+            "",
+            say("suspicious activity", "activité suspecte"),
+            say("Login attempts have reached an alert threshold (SUSPICIOUS_ACTIVITY).", "Des tentatives de connexion ont atteint un seuil d'alerte (SUSPICIOUS_ACTIVITY)."),
+        ),
+        Topic::Attack => (
+            critical,
+            say("distributed attack on an account", "attaque distribuée sur un compte"),
+            say("Several addresses are guessing at one account. This may be credential stuffing.", "Plusieurs adresses s'en prennent au même compte. Il peut s'agir de bourrage d'identifiants."),
+        ),
+        Topic::AttackGoesOn => (
+            "",
+            say("attempt on a locked account", "tentative sur un compte verrouillé"),
+            say("A login was refused during a long lock. Further ones will not be reported.", "Une connexion a été refusée pendant un long verrouillage. Les suivantes ne seront pas signalées."),
+        ),
+        Topic::HeldBack => (
+            "",
+            language.pick(format!("messages held back: {count}"), format!("messages retenus : {count}")),
+            language.pick(
+                format!("There was too much to report in one minute. Messages that were not sent: {count}."),
+                format!("Il y avait trop à signaler en une minute. Messages non envoyés : {count}."),
+            ),
+        ),
+        Topic::Event | Topic::Test => ("", say("test message", "message de test"), say("This channel works.", "Ce canal fonctionne.")),
+    }
+}
+
+fn facts(event: &Event, context: &Context) -> String {
+    let label = |english, french| context.messages.language.pick(english, french);
+    let from = match event.earned_by.as_slice() {
+        [] | [_] => event.address.clone().or(event.source.clone()),
+        sources => Some(sources.join(", ")),
+    };
+    let fields = [
+        (label("Host", "Machine"), Some(context.host.to_owned())),
+        (label("Account", "Compte"), event.user.clone()),
+        (label("When", "Date"), Some(event.time.to_second())),
+        (label("From", "Origine"), from),
+        (label("Place", "Lieu"), event.location.clone()),
+        (label("Service", "Service"), event.service.clone()),
+        (label("Seen", "Constat"), event.count.and(event.reason.clone())),
+        (label("Until", "Jusqu'à"), event.until.map(|until| until.to_second())),
+    ];
+    let lines = fields
+        .into_iter()
+        .filter_map(|(label, value)| Some(format!("  {label:9}{}", defanged(&value?))));
+    lines.collect::<Vec<_>>().join("\n")
+}
+
+/// A client chooses its own host name, and mail readers would turn one into a link.
+fn defanged(value: &str) -> String {
+    let value = text::inert(value).replace("://", "[:]//");
+    if value.contains("host:") { value.replace('.', "[.]") } else { value }
+}
+
+fn advice(topic: Topic, event: &Event, context: &Context) -> String {
+    let say =
+        |english: &str, french: &str| context.messages.language.pick(english, french).to_owned();
+    let not_you = say(
+        "If this was not you, someone is guessing your password. Change it if it is weak or used elsewhere.",
+        "Si ce n'était pas vous, quelqu'un cherche à deviner votre mot de passe. Changez-le s'il est faible ou utilisé ailleurs.",
+    );
+    let whom_to_ask = match context.admin {
+        Some(admin) => format!("{} ({admin})", context.messages.hint()),
+        None => context.messages.hint().to_owned(),
+    };
+    match (topic, context.link) {
+        (Topic::ShortLock, _) => {
+            say("The lock ends by itself. ", "Le verrouillage prendra fin de lui-même. ") + &not_you
+        }
+        (Topic::LongLock | Topic::Attacked, Some(link)) => {
+            let how = say(
+                "To unlock it now, open this link within 2 hours. It works once, with a code sent to your phone.",
+                "Pour le déverrouiller, ouvrez ce lien dans les 2 heures. Il sert une fois, avec un code envoyé sur votre téléphone.",
+            );
+            format!("{not_you}\n\n{how}\n\n{link}")
+        }
+        (Topic::LongLock | Topic::Attacked | Topic::AttemptWhileLocked, _) => {
+            format!("{not_you}\n\n{whom_to_ask}")
+        }
+        (Topic::Event | Topic::Test, _) => String::new(),
+        _ => {
+            let look = if event.user.is_some() || event.source.is_some() {
+                "tierlock log --since 1h"
+            } else {
+                "tierlock report"
+            };
+            format!(
+                "{}\n\n  tierlock status --locked\n  {look}",
+                say("On that host, run:", "Sur cette machine, lancez :")
+            )
+        }
+    }
+}

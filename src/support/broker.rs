@@ -1,0 +1,86 @@
+//! What the command and the relay may ask of the broker.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use tierlock_engine::broker::{CALL, exchange};
+use tierlock_engine::policy::{AccountRecord, Source, SourceRecord, Time};
+use tierlock_engine::{Config, Event};
+
+/// The channels on which an owner can be told of a lock.
+pub const OWNER_CHANNELS: [&str; 3] = ["mail", "sms", "push"];
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Call {
+    Ping,
+    /// Gives an `AccountStatus`. This and the next two are for the account itself.
+    Status {
+        user: String,
+    },
+    /// Gives the channels that are off.
+    Muted {
+        user: String,
+    },
+    /// Turns channels on and off, and gives those that are then off.
+    Choose {
+        user: String,
+        on: Vec<String>,
+        off: Vec<String>,
+    },
+    /// Gives a [`Locked`]. This and the rest are for the relay.
+    CountLocked,
+    /// Journals a `SUSPICIOUS_ACTIVITY`.
+    Report(Box<Event>),
+    /// Gives the end of the lock that began at `since`, if the owner may lift it.
+    Liftable {
+        user: String,
+        since: Time,
+    },
+    /// Gives a [`Lifted`], or nothing if that lock has ended.
+    Lift {
+        user: String,
+        since: Time,
+        address: Option<String>,
+    },
+    Share(Vec<Shared>),
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Locked {
+    pub accounts: usize,
+    pub sources: usize,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Lifted {
+    pub must_change_password: bool,
+}
+
+/// What the fleet's events come to, for one account or source.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Shared {
+    pub record: SharedRecord,
+    /// The last reset, on any host.
+    pub reset: Option<Time>,
+    /// The start of each lock that an owner has lifted.
+    pub lifted: Vec<Time>,
+    /// This host's failures that earned a lock only together with other hosts'.
+    pub earned_here: Vec<Event>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum SharedRecord {
+    Account(String, AccountRecord),
+    Source(Source, SourceRecord),
+}
+
+pub fn call<T: DeserializeOwned>(config: &Config, call: &Call) -> Result<T> {
+    // An alert must not wait long for the owner's choices.
+    let seconds =
+        if matches!(call, Call::Muted { .. } | Call::Report(_) | Call::Ping) { 2 } else { 10 };
+    let reply = exchange(config, CALL, &serde_json::to_vec(call)?, Duration::from_secs(seconds))?;
+    Ok(serde_json::from_slice(&reply)?)
+}

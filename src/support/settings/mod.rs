@@ -1,0 +1,240 @@
+//! `relay.toml`: contacts, endpoints and secrets. The module never reads it.
+
+mod validate;
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+use tierlock_engine::config::{ConfigError, Document, ensure_only_root_writes, read_file};
+use tierlock_engine::policy::{Network, Span};
+use tierlock_engine::{Event, Kind};
+use url::Url;
+
+use crate::geoip::Geoip;
+
+pub const DEFAULT_PATH: &str = "/etc/tierlock/relay.toml";
+/// The relay runs as this user, and the broker knows it by that.
+pub const RELAY_USER: &str = "tierlock";
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    state_dir: Option<PathBuf>,
+    pub mail: Option<Mail>,
+    pub webhook: Option<Webhook>,
+    pub sms: Option<Sms>,
+    pub push: Option<Push>,
+    pub hook: Option<Hook>,
+    pub alerts: Alerts,
+    pub metrics: Option<Metrics>,
+    pub geoip: Option<Places>,
+    pub unlock: Option<Unlock>,
+    pub fleet: Option<Fleet>,
+    pub users: BTreeMap<String, Contact>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Mail {
+    pub smtp: Option<Url>,
+    pub sendmail: Option<PathBuf>,
+    pub username: Option<String>,
+    pub password: Option<String>,
+    pub from: String,
+    pub admin: Option<String>,
+    pub domain: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Webhook {
+    pub url: Url,
+    pub secret: String,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Sms {
+    pub url: Url,
+    pub body: Option<String>,
+    pub content_type: Option<String>,
+    #[serde(default)]
+    pub headers: BTreeMap<String, String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Push {
+    pub url: Url,
+    pub token: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Hook {
+    pub program: PathBuf,
+    pub events: Vec<Kind>,
+    pub timeout: Option<Span>,
+}
+
+#[derive(Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Alerts {
+    pub threshold: u32,
+    pub window: Span,
+    pub per_minute: u32,
+    pattern: Option<Vec<Pattern>>,
+}
+
+impl Default for Alerts {
+    fn default() -> Self {
+        Self { threshold: 5, window: Span::MINUTE * 10, per_minute: 10, pattern: None }
+    }
+}
+
+#[derive(Clone, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Pattern {
+    pub events: Vec<Kind>,
+    pub per: Per,
+    pub count: u32,
+    pub sources: Option<u32>,
+    pub within: Span,
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Per {
+    User,
+    Source,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Metrics {
+    pub listen: SocketAddr,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Places {
+    pub database: PathBuf,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Unlock {
+    pub listen: SocketAddr,
+    pub public_url: Url,
+    #[serde(default)]
+    pub proxies: Vec<Network>,
+    pub proxy_header: Option<ProxyHeader>,
+    #[serde(default)]
+    pub force_password_change: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+pub enum ProxyHeader {
+    Forwarded,
+    #[serde(rename = "X-Forwarded-For")]
+    XForwardedFor,
+    #[serde(rename = "CF-Connecting-IP")]
+    CfConnectingIp,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Fleet {
+    pub url: Url,
+    pub secret: String,
+    pub host: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Contact {
+    pub email: Option<String>,
+    pub phone: Option<String>,
+    pub push: Option<String>,
+}
+
+impl Settings {
+    /// Only the standard file may be absent.
+    pub fn load(path: &Path) -> Result<Settings, ConfigError> {
+        let Some(contents) = read_file(path)? else {
+            let is_standard = path == Path::new(DEFAULT_PATH);
+            return is_standard
+                .then(Settings::default)
+                .ok_or_else(|| ConfigError::new(path, "there is no such file"));
+        };
+        if nix::unistd::geteuid().is_root() {
+            ensure_only_root_writes(path)?;
+        }
+        let document = Document::new(path, &contents);
+        let settings: Settings = document.read_over("")?;
+        settings.validate().map_err(|invalid| document.reject(&invalid))?;
+        Ok(settings)
+    }
+
+    pub fn state_dir(&self) -> &Path {
+        self.state_dir.as_deref().unwrap_or(Path::new("/var/lib/tierlock-relay"))
+    }
+
+    /// A running relay holds a lock on this file.
+    pub fn lock_file(&self) -> PathBuf {
+        self.state_dir().join("lock")
+    }
+
+    pub fn admin_email(&self) -> Option<&str> {
+        self.mail.as_ref()?.admin.as_deref()
+    }
+
+    /// The owner's contacts. A name that does not resolve has no owner.
+    pub fn contact(&self, event: &Event) -> Option<&Contact> {
+        self.users.get(event.uid.and(event.user.as_ref())?)
+    }
+
+    pub fn email(&self, event: &Event) -> Option<String> {
+        let listed = self.contact(event).and_then(|contact| contact.email.clone());
+        listed.or_else(|| {
+            let (user, domain) =
+                (event.uid.and(event.user.as_ref())?, self.mail.as_ref()?.domain.as_ref()?);
+            Some(format!("{user}@{domain}")).filter(|address| validate::is_email(address))
+        })
+    }
+
+    /// Adds the fields that the journal leaves to its readers.
+    pub fn enrich(&self, event: &mut Event, geoip: Option<&Geoip>) {
+        event.email = self.email(event);
+        event.location =
+            geoip.zip(event.address.as_ref()).and_then(|(geoip, address)| geoip.locate(address));
+    }
+}
+
+impl Alerts {
+    /// The two thresholds, the pattern for distributed attacks unless `pattern = []`, and the rest.
+    pub fn patterns(&self) -> Vec<Pattern> {
+        let failures = |per, count| Pattern {
+            events: vec![Kind::LoginFailed],
+            per,
+            count,
+            sources: None,
+            within: self.window,
+        };
+        let events = vec![Kind::LoginFailed, Kind::LoginRefused];
+        let distributed = Pattern {
+            events,
+            per: Per::User,
+            count: 5,
+            sources: Some(4),
+            within: Span::MINUTE * 10,
+        };
+        let mut all =
+            vec![failures(Per::User, self.threshold), failures(Per::Source, self.threshold * 2)];
+        all.extend((self.pattern != Some(Vec::new())).then_some(distributed));
+        all.extend(self.pattern.iter().flatten().cloned());
+        all
+    }
+}
