@@ -80,6 +80,7 @@ fn each_kind_of_broken_stack_is_found() {
         (without(DEBIAN, "authfail").replace("success=2", "success=1"), "missing-line"),
         (without(DEBIAN, "authsucc"), "missing-line"),
         (without(DEBIAN, "account  [success"), "missing-line"),
+        (format!("account sufficient pam_unix.so\n{DEBIAN}"), "unreachable-line"),
         (without(stacks::RHEL, "preauth"), "lock-ignored"),
         (
             stacks::RHEL

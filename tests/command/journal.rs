@@ -69,6 +69,10 @@ fn a_login_prunes_the_days_beyond_keep_and_no_others() {
     let days: Vec<_> =
         host.journal_files().iter().map(|path| path.file_stem().unwrap().to_owned()).collect();
     assert_eq!(days, ["2026-02-04", "2026-05-04", "2026-05-05"]);
+
+    host.wait("5years");
+    host.login("alice").from(HOME).assert_open();
+    assert_eq!(host.journal_files().len(), 3, "one login under a wrong clock costs one day");
 }
 
 #[test]

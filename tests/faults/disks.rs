@@ -8,7 +8,7 @@ fn machine(policy: &str) -> Option<Machine> {
     machine.sh("mkdir /disk; mount -t tmpfs -o size=1m,mode=755 tmpfs /disk").ok();
     machine.set_policy(&format!("state_dir = \"/disk/state\"\njournal.dir = \"/disk/log\"\ndelay = {{ min = 0, max = 0 }}\nsource.tiers = []\n{policy}"));
     machine.start_sshd("");
-    (0..5).for_each(|_| drop(ssh(&machine, "bob", "wrong")));
+    (0..5).for_each(|_| assert!(!ssh(&machine, "bob", "wrong")));
     Some(machine)
 }
 
@@ -31,7 +31,7 @@ fn on_a_full_or_read_only_disk_everything_goes_on_through_the_spill_area() {
         let Some(machine) = machine("") else { return };
         machine.sh(fault).ok();
         assert!(ssh(&machine, "alice", PASSWORD) && !ssh(&machine, "bob", PASSWORD));
-        (0..5).for_each(|_| drop(ssh(&machine, "alice", "wrong")));
+        (0..5).for_each(|_| assert!(!ssh(&machine, "alice", "wrong")));
         assert!(!ssh(&machine, "alice", PASSWORD));
         assert!(machine.logged(why).starts_with("<82>"), "authpriv.crit");
         assert_has(machine.sh("tierlock doctor").stdout, "/disk/state is ");
@@ -119,4 +119,23 @@ fn the_standard_file_falls_back_to_its_last_policy_and_else_to_the_defaults() {
     su(PASSWORD).ok();
     machine.set_policy("oops");
     assert_has(su("wrong").text(), "for 1 hour");
+}
+
+#[test]
+fn a_reset_on_a_read_only_disk_reaches_the_journal_and_repair_does_not_undo_it() {
+    let Some(machine) = machine("") else { return };
+    machine
+        .sh(&format!("{FREEZE}; tierlock reset bob; mount -o remount,rw /disk; tierlock repair"))
+        .ok();
+    assert!(ssh(&machine, "bob", PASSWORD));
+}
+
+#[test]
+fn a_store_that_cannot_be_read_refuses_passwords_under_deny_but_for_the_way_back_in() {
+    let host = Host::new("on_error = \"deny\"");
+    host.write("state", "no folder");
+    host.login("alice").from(STRANGER).assert_refused();
+    assert_eq!(host.events("LOGIN_REFUSED")[0]["reason"], "NOT_COUNTABLE");
+    assert!(host.login("alice").from(STRANGER).by_key().passed());
+    host.login("root").at_console().assert_open();
 }

@@ -2,8 +2,19 @@
 
 use tierlock_tests::*;
 
+/// Long host names fill the store sooner.
 #[test]
-fn a_million_names_and_addresses_evict_nothing_of_a_real_account() {
+fn more_names_and_hosts_than_the_store_holds_evict_nothing_of_a_real_account() {
+    flood(70_000, &format!("#.{}", "x".repeat(240)));
+}
+
+#[test]
+#[ignore = "it takes five minutes; `make flood` runs it"]
+fn nor_do_a_million_names_and_addresses() {
+    flood(1_000_000, "2001:db8:#::1");
+}
+
+fn flood(attempts: u32, from: &str) {
     let host = Host::on(
         "/dev/shm",
         "journal.max_size = \"16MiB\"\naccount.tiers = [{ failures = 5, within = \"1d\", lock = \"1d\" }]",
@@ -18,8 +29,8 @@ fn a_million_names_and_addresses_evict_nothing_of_a_real_account() {
     let small_host =
         host.login("").service("flood").under("prlimit --as=200000000").without_syslog();
     let mut floods = [0, 1].map(|_| small_host.start());
-    for (flood, first) in floods.iter_mut().zip([0, 500_000]) {
-        flood.start_repeating(1, first..first + 500_000, ["ghost#", "2001:db8:#::1", "wrong"]);
+    for (flood, first) in floods.iter_mut().zip([0, attempts / 2]) {
+        flood.start_repeating(1, first..first + attempts / 2, ["ghost#", from, "wrong"]);
     }
     assert_eq!(floods.iter_mut().map(Session::passed).sum::<u32>(), 0);
 
@@ -32,7 +43,15 @@ fn a_million_names_and_addresses_evict_nothing_of_a_real_account() {
     assert_eq!(host.failures("bob"), 9);
     assert_has(host.login("a-new-name").from("192.0.2.77").fail(5).message(), "This account");
     let report = host.tierlock("report --json").json();
-    assert!(report["attempts"]["failed"].as_u64().unwrap() > 1_000_000, "{}", report["attempts"]);
+    assert!(
+        report["attempts"]["failed"].as_u64().unwrap() > attempts.into(),
+        "{}",
+        report["attempts"]
+    );
+    assert!(
+        host.status("")["sources"].as_array().unwrap().len() < attempts as usize * 9 / 10,
+        "the store did overflow"
+    );
 }
 
 #[test]
@@ -75,6 +94,11 @@ fn a_full_spill_area_refuses_strangers_and_keeps_the_owner_in() {
     assert_has(host.syslog(), "the spill area is full; refusing strangers");
     host.login("alice").from(HOME).assert_open();
     host.login("root").at_console().assert_open();
+    for _ in 0..2 {
+        host.login("alice").from(HOME).wrong();
+        host.login("alice").from(HOME).assert_open();
+    }
+    assert_eq!(host.failures("alice"), 0);
     drop(held);
     host.login("carol").from(ELSEWHERE).assert_open();
     assert_eq!(host.spilled(), 0);

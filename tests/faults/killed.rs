@@ -12,29 +12,44 @@ use crate::{PATIENT, hold_the_store, set_aside};
 #[test]
 fn a_thousand_kills_lose_no_answered_failure_and_never_cost_the_store() {
     let (host, mut random) = (Host::on("/tmp", PATIENT), fastrand::Rng::with_seed(5));
-    let (mut answered, mut cut_short) = ([0; 10], 0);
+    let mut answered = Vec::new();
     for round in 0..1000 {
-        let login = host.login(format!("user{}", round % 10));
-        let mut session =
-            if round % 20 < 10 { login.by_uid(1001) } else { login.from(STRANGER) }.start();
+        // Each round has a source of its own, so that no failure can stand in for another.
+        let (user, caller, address) =
+            (format!("user{}", round % 10), 5000 + round, format!("2001:db8:{}::", round + 1));
+        let (login, source) = match round % 20 < 10 {
+            true => (host.login(&user).by_uid(caller), format!("local:{caller}")),
+            false => (host.login(&user).from(&address), format!("{address}/64")),
+        };
+        let mut session = login.start();
         session.open_prompt();
         session.answer("wrong");
         // From microseconds to tens of milliseconds, so that any machine is hit all along the way.
         std::thread::sleep(Duration::from_micros(random.u64(20..40) << random.u32(..10)));
         session.signal(Signal::SIGKILL);
-        match session.try_finish(&[]) {
-            Some(_) => answered[round % 10] += 1,
-            None => cut_short += 1,
-        }
+        answered.extend(session.try_finish(&[]).map(|_| source));
     }
     assert!(
-        (20..980).contains(&cut_short),
-        "kills fell both before and after the verdict: {cut_short}"
+        (20..980).contains(&answered.len()),
+        "kills fell both before and after the verdict: {}",
+        answered.len()
     );
     host.login("alice").from(HOME).wrong();
-    for (user, answered) in answered.into_iter().enumerate() {
-        assert!(host.failures(&format!("user{user}")) >= answered);
+    let status = host.status("");
+    let counters: Vec<_> = status["accounts"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .flat_map(|it| it["sources"].as_array().unwrap())
+        .collect();
+    for source in answered {
+        assert_eq!(
+            counters.iter().find(|it| it["source"] == source).map(|it| &it["failures"]),
+            Some(&json!(1)),
+            "{source}"
+        );
     }
+    assert!(counters.iter().all(|it| it["failures"].as_u64() <= Some(2)));
     assert_eq!((set_aside(&host), host.spilled()), (0, 0));
     assert_lacks(host.tierlock("repair").ok(), "damaged");
 }
@@ -173,4 +188,29 @@ fn a_lock_is_synced_before_its_message_is_shown() {
         "the pages, a sync, then the header: {before:#?}"
     );
     assert_has(&trace, r#"{\"Message"#);
+}
+
+#[test]
+fn answers_that_one_user_holds_up_keep_nobody_familiar_waiting_and_a_reset_drops_them() {
+    let host = Host::on("/tmp", "");
+    host.login("root").by_uid(1001).assert_open();
+    host.set_stack(
+        "stopping",
+        &stacks::DEBIAN.replacen(
+            "pam_unix.so",
+            "pam_exec.so expose_authtok /bin/sh -c [kill -STOP $PPID]",
+            1,
+        ),
+        "nodelay",
+    );
+    let mut stopped = [0; 5].map(|_| host.login("root").by_uid(1002).service("stopping").start());
+    for session in &mut stopped {
+        session.open_prompt();
+        session.answer("guess");
+    }
+    eventually("five pending answers", || (host.spilled() == 5).then_some(()));
+    host.login("root").by_uid(1001).assert_open();
+    host.tierlock("reset root").ok();
+    host.login("root").by_uid(1003).assert_open();
+    stopped.iter().for_each(|session| session.signal(Signal::SIGKILL));
 }

@@ -15,7 +15,7 @@ fn assert_no_free_guess(machine: &Machine, flag: &str, limits: impl Iterator<Ite
         };
         machine.sh("tierlock reset --all").ok();
         let wrong = su("wrong");
-        if machine.failures("alice") == 1 {
+        if machine.failures("alice") > 0 {
             counted += 1;
             continue;
         }
@@ -30,10 +30,11 @@ fn assert_no_free_guess(machine: &Machine, flag: &str, limits: impl Iterator<Ite
     assert!(refused > 0 || flag == "f", "no limit was tight enough to refuse");
 }
 
+/// The system's own su stack, with the packaged lines, and a hash that needs next to no memory.
 fn machine() -> Option<Machine> {
-    let machine = Machine::new()?;
+    let machine = Machine::enabled()?;
     machine.set_policy("delay = { min = 0, max = 0 }");
-    machine.set_stack(&stacks::DEBIAN.replacen("pam_unix.so", "pam_unix.so nodelay", 1));
+    machine.sh("sed -i 's/pam_unix.so nullok/& nodelay/' /etc/pam.d/common-auth; echo 'alice:correct horse' | chpasswd -c SHA512").ok();
     Some(machine)
 }
 
@@ -42,12 +43,20 @@ fn a_file_size_limit() {
     let Some(machine) = machine() else { return };
     assert_no_free_guess(&machine, "f", [0, 1, 8, 64, 2048].into_iter());
 
+    machine.sh("tierlock reset --all; rm /var/log/tierlock/*").ok();
     let su = |password| {
         machine.sh_as("bob", &format!("exec <<<'{password}'; ulimit -f 0; exec su alice -c true"))
     };
     su(PASSWORD).ok();
     (0..5).for_each(|_| assert_eq!(su("wrong").code, 1));
     assert_has(su(PASSWORD).text(), "temporarily locked");
+
+    machine.sh_as("alice", "echo 'correct horse' | sudo -S true").ok();
+    let journal = machine.sh("tierlock log").ok();
+    assert_eq!(
+        [journal.matches("LOGIN_FAILED").count(), journal.matches("ACCOUNT_LOCKED_TEMP").count()],
+        [5, 1]
+    );
 }
 
 #[test]
@@ -59,16 +68,20 @@ fn a_descriptor_limit() {
 #[test]
 fn an_address_space_limit() {
     let Some(machine) = machine() else { return };
-    assert_no_free_guess(
-        &machine,
-        "v",
-        [3000, 5000, 8000, 16_000, 24_000, 32_000, 64_000, 128_000].into_iter(),
-    );
+    assert_no_free_guess(&machine, "v", (2400..9000).step_by(40).chain([16_000, 64_000, 128_000]));
 }
 
 #[test]
-fn an_address_space_limit_with_a_hash_that_needs_no_memory() {
+fn a_data_limit() {
     let Some(machine) = machine() else { return };
-    machine.sh("echo 'alice:correct horse' | chpasswd --crypt-method SHA512").ok();
-    assert_no_free_guess(&machine, "v", (2400..6400).step_by(40));
+    assert_no_free_guess(&machine, "d", (100..1200).step_by(10).chain([4000, 16_000]));
+}
+
+#[test]
+fn without_limits_a_missing_module_leaves_the_packaged_stack_working() {
+    let Some(machine) = machine() else { return };
+    machine.sh("rm /lib/*/security/pam_tierlock.so").ok();
+    let su = |password| machine.sh_as("bob", &format!("echo '{password}' | su alice -c true")).code;
+    assert_eq!([PASSWORD, "wrong"].map(su), [0, 1]);
+    machine.sh_as("bob", "sudo -n true").ok();
 }

@@ -82,6 +82,24 @@ impl Machine {
         Some(machine)
     }
 
+    /// As [`Machine::bare`], on a system that has pam-auth-update.
+    pub fn debian() -> Option<Machine> {
+        if !std::path::Path::new("/usr/sbin/pam-auth-update").exists() {
+            skip("it needs a Debian system");
+            return None;
+        }
+        Machine::bare()
+    }
+
+    /// With `make install` done, and the module turned on in the system's own stacks.
+    pub fn enabled() -> Option<Machine> {
+        let machine = Machine::debian()?;
+        machine
+            .sh(&format!("make -s -C {} install; tierlock-setup enable", project().display()))
+            .ok();
+        Some(machine)
+    }
+
     pub fn set_stack(&self, stack: &str) {
         for service in ["sshd", "sudo", "su", "passwd", "login"] {
             self.write(

@@ -24,14 +24,6 @@ fn scratch() -> tempfile::TempDir {
     tempfile::tempdir_in(project().join("target")).unwrap()
 }
 
-fn debian_machine() -> Option<Machine> {
-    if !Path::new("/usr/sbin/pam-auth-update").exists() {
-        skip("it needs a Debian system");
-        return None;
-    }
-    Machine::bare()
-}
-
 fn pam_files(machine: &Machine) -> String {
     machine.sh("cd /etc/pam.d; tail -n +1 *").ok()
 }
@@ -50,7 +42,7 @@ fn assert_logins_work(machine: &Machine) {
 
 #[test]
 fn the_deb_installs_upgrades_and_purges_with_logins_working_throughout() {
-    let Some(machine) = debian_machine() else { return };
+    let Some(machine) = Machine::debian() else { return };
     let scratch = scratch();
     let [first, second] = ["0.0.1", "0.0.2"].map(|version| package("deb", version, scratch.path()));
     Run::of(Command::new("lintian").args(["--fail-on", "error", &first])).ok();
@@ -82,7 +74,7 @@ fn the_deb_installs_upgrades_and_purges_with_logins_working_throughout() {
 
 #[test]
 fn make_install_and_one_command_protect_the_host_and_uninstall_undoes_it() {
-    let Some(machine) = debian_machine() else { return };
+    let Some(machine) = Machine::debian() else { return };
     let make = |target| machine.sh(&format!("make -s -C {} {target}", project().display()));
     let before = pam_files(&machine);
     make("install").ok();
@@ -106,7 +98,7 @@ fn make_install_and_one_command_protect_the_host_and_uninstall_undoes_it() {
 
 #[test]
 fn enabling_is_undone_where_a_lone_verifier_would_never_ask_for_the_password() {
-    let Some(machine) = debian_machine() else { return };
+    let Some(machine) = Machine::debian() else { return };
     machine.sh(&format!("make -s -C {} install", project().display())).ok();
     // pam_sss's profile is like this: only in the first place does it ask.
     machine.sh("sed -i 's/nullok try_first_pass/use_first_pass/' /usr/share/pam-configs/unix").ok();
