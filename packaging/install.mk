@@ -6,6 +6,7 @@ PAMDIR ?= $(patsubst %/,%,$(dir $(firstword $(wildcard \
 	/usr/lib64/security/pam_deny.so) /usr/lib/security/)))
 FAMILY ?= $(if $(wildcard /usr/share/pam-configs),debian,redhat)
 PROFILE := /usr/share/authselect/vendor/tierlock
+UNITDIR ?= $(PREFIX)/lib/systemd/system
 SHARE  := $(PREFIX)/share
 DOCDIR := $(SHARE)/doc/tierlock
 
@@ -16,9 +17,12 @@ FILES = \
 	644:$(OUT)/libpam_tierlock.so:$(PAMDIR)/pam_tierlock.so \
 	755:$(OUT)/tierlock:$(PREFIX)/bin/tierlock \
 	755:packaging/tierlock-setup:$(PREFIX)/sbin/tierlock-setup \
+	755:$(OUT)/tierlockd:$(PREFIX)/sbin/tierlockd \
+	644:packaging/sysusers.conf:$(PREFIX)/lib/sysusers.d/tierlock.conf \
 	644:packaging/tmpfiles.conf:$(PREFIX)/lib/tmpfiles.d/tierlock.conf \
 	644:$(OUT)/completion.bash:$(SHARE)/bash-completion/completions/tierlock \
 	644:$(OUT)/completion.fish:$(SHARE)/fish/vendor_completions.d/tierlock.fish \
+	$(call into,packaging/systemd/*,$(UNITDIR)) \
 	$(call into,docs/man/*.5,$(SHARE)/man/man5) \
 	$(call into,docs/man/*.8,$(SHARE)/man/man8) \
 	$(call into,README.md,$(DOCDIR)) \
@@ -46,12 +50,14 @@ endef
 
 install: $(PRODUCT)
 	@$(foreach file,$(FILES),install -D -m $(call part,1,$(file)) $(call part,2,$(file)) "$(DESTDIR)$(call part,3,$(file))"$(newline))
+	@sed -i 's|=/usr/sbin/|=$(PREFIX)/sbin/|' "$(DESTDIR)$(UNITDIR)"/tierlock-*.service
 ifeq ($(FAMILY),redhat)
 	@$(foreach name,$(SHARED_WITH_SSSD),ln -sf ../../default/sssd/$(name) "$(DESTDIR)$(PROFILE)/$(name)"$(newline))
 endif
 ifeq ($(DESTDIR),)
 	@if selinuxenabled 2>/dev/null; then semodule -i $(SHARE)/selinux/packages/tierlock.cil; fi
-	@if command -v systemd-tmpfiles >/dev/null; then systemd-tmpfiles --create $(PREFIX)/lib/tmpfiles.d/tierlock.conf; fi
+	@if command -v systemd-sysusers >/dev/null; then systemd-sysusers $(PREFIX)/lib/sysusers.d/tierlock.conf \
+		&& systemd-tmpfiles --create $(PREFIX)/lib/tmpfiles.d/tierlock.conf; fi
 	@echo "Installed. To protect this host, run: sudo $(PREFIX)/sbin/tierlock-setup enable"
 endif
 
@@ -60,6 +66,7 @@ endif
 uninstall:
 ifeq ($(DESTDIR),)
 	packaging/tierlock-setup disable
+	@if [ -d /run/systemd/system ]; then systemctl disable --now $(notdir $(wildcard packaging/systemd/*)) || true; fi
 	@if selinuxenabled 2>/dev/null; then semodule -r tierlock || true; fi
 endif
 	@rm -f $(foreach file,$(FILES),"$(DESTDIR)$(call part,3,$(file))")

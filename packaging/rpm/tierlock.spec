@@ -24,12 +24,16 @@ chmod 755 "%{buildroot}/usr/lib64/security/pam_tierlock.so"
 if command -v semodule >/dev/null; then
     semodule -X 200 -i /usr/share/selinux/packages/tierlock.cil || :
 fi
+systemd-sysusers tierlock.conf || :
 systemd-tmpfiles --create tierlock.conf || :
+systemctl daemon-reload || :
+systemctl try-restart tierlock-broker.service tierlock-relay.service || :
 
 %preun
 # This fails, and so keeps the module, while a stack that is kept by hand still names it.
 if [ "$1" = 0 ]; then
     /usr/sbin/tierlock-setup disable || exit 1
+    systemctl disable --now tierlock-broker.socket tierlock-broker.service tierlock-relay.service || :
 fi
 
 %postun
@@ -43,6 +47,8 @@ fi
 /usr/bin/tierlock
 /usr/sbin/*
 /usr/lib64/security/pam_tierlock.so
+/usr/lib/systemd/system/tierlock-*
+/usr/lib/sysusers.d/tierlock.conf
 /usr/lib/tmpfiles.d/tierlock.conf
 /usr/share/authselect/vendor/tierlock
 /usr/share/bash-completion/completions/tierlock

@@ -1,18 +1,21 @@
 //! `make bench`. It prints figures and judges none; `docs/performance.md` explains them.
 
+mod daemon;
 mod delay;
 mod journal;
 mod load;
 mod logins;
 mod stand;
 
-const PARTS: [(&str, fn()); 6] = [
+const PARTS: [(&str, fn()); 8] = [
     ("logins", logins::compare),
     ("footprint", logins::footprint),
     ("throughput", load::throughput),
     ("latency", load::latency),
     ("delay", delay::spread),
     ("journal", journal::read_a_million),
+    ("alerts", daemon::alerts),
+    ("fleet", daemon::fleet),
 ];
 
 fn main() {

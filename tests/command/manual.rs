@@ -36,6 +36,7 @@ fn assert_documented(page: &str, program: &str, command: &str) {
 #[test]
 fn every_command_and_flag_is_in_its_page() {
     assert_documented(&read("docs/man/tierlock.8"), "tierlock", "");
+    assert_documented(&read("docs/man/tierlockd.8"), "tierlockd", "");
 }
 
 #[test]

@@ -31,7 +31,7 @@ impl Deref for Host {
 
 impl Host {
     /// The Debian stack without the delay, and these users: root, alice (1001), bob (1002, in
-    /// wheel), carol (1003), and user0 to user19.
+    /// wheel), carol (1003), user0 to user19, tierlock (990) and postgres (991, a service).
     pub fn new(policy: &str) -> Host {
         Host::with_stack(stacks::DEBIAN, policy)
     }
@@ -52,8 +52,15 @@ impl Host {
         };
         host.set_policy(policy);
         host.set_stack("login", stacks::DEBIAN, "nodelay");
-        let named = [("root", 0), ("alice", 1001), ("bob", 1002), ("carol", 1003)]
-            .map(|(name, uid)| (name.to_owned(), uid));
+        let named = [
+            ("root", 0),
+            ("alice", 1001),
+            ("bob", 1002),
+            ("carol", 1003),
+            ("tierlock", 990),
+            ("postgres", 991),
+        ]
+        .map(|(name, uid)| (name.to_owned(), uid));
         let users = named.into_iter().chain((0..20).map(|n| (format!("user{n}"), 2000 + n)));
         host.write(
             "passwd",
@@ -61,7 +68,10 @@ impl Host {
                 .map(|(name, uid)| format!("{name}:x:{uid}:{uid}::/:/bin/sh\n"))
                 .collect::<String>(),
         );
-        host.write("group", "root:x:0:\nwheel:x:10:bob\n");
+        host.write(
+            "group",
+            "root:x:0:\nwheel:x:10:bob\ntierlock:x:990:\ntierlock-services:x:992:postgres\n",
+        );
         host
     }
 

@@ -3,18 +3,26 @@
 //! A [`Host`] is a private PAM stack with a clock that tests move, and needs no privilege.
 //! A [`Machine`] is a throw-away copy of the whole system, for sshd, sudo and packages.
 
+mod fleet;
 mod geoip;
 mod host;
 mod login;
 mod machine;
 mod process;
+mod servers;
+mod site;
 pub mod stacks;
 
+pub use fleet::Member;
 pub use host::{Host, START};
 pub use login::{Login, Outcome, Session};
 pub use machine::Machine;
 pub use process::{Background, Run, eventually, skip};
 pub use serde_json::{Value, json};
+pub use servers::{
+    Certificate, Redis, Server, metrics, new_loopback, ready, unpacked, wait_for_metric, web,
+};
+pub use site::{ADMIN, Site};
 pub use tierlock_rig::libpam::{AUTH_ERR, Item, SILENT, SUCCESS};
 pub use tierlock_rig::protocol::{Order, Report};
 pub use tierlock_rig::sandbox::{PASSWORD, Sandbox, built, project};

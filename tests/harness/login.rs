@@ -19,6 +19,7 @@ pub struct Login<'a> {
     environment: Vec<(&'static str, String)>,
     wrapper: Vec<String>,
     flags: i32,
+    uid: Option<u32>,
 }
 
 /// What the person saw.
@@ -53,6 +54,7 @@ impl<'a> Login<'a> {
             environment,
             wrapper,
             flags: 0,
+            uid: None,
         }
     }
 
@@ -73,6 +75,12 @@ impl<'a> Login<'a> {
     /// As `su` or `sudo` run by this uid.
     pub fn by_uid(self, uid: u32) -> Self {
         self.tty("/dev/pts/3").env("RIG_CALLER", uid)
+    }
+
+    /// With no privilege at all, as a screen locker runs. This needs root.
+    pub fn as_uid(mut self, uid: u32) -> Self {
+        self.uid = Some(uid);
+        self.env("RIG_CALLER", uid)
     }
 
     pub fn env(mut self, name: &'static str, value: impl ToString) -> Self {
@@ -118,6 +126,7 @@ impl<'a> Login<'a> {
         let (dir, service, user) =
             (self.host.path("pam.d"), self.service.clone(), self.user.clone());
         session.send(&Order::Start { dir, service, user });
+        self.uid.iter().for_each(|uid| session.send(&Order::Become(*uid)));
         self.items.iter().for_each(|(item, value)| session.send(&Order::Set(*item, value.clone())));
         session
     }

@@ -60,6 +60,7 @@ fn the_deb_installs_upgrades_and_purges_with_logins_working_throughout() {
     );
     assert_logins_work(&machine);
     assert_has(machine.sh("tierlock doctor").ok(), "0 faults");
+    machine.sh("id tierlock; test -L /etc/systemd/system/sockets.target.wants/tierlock-broker.socket; tierlockd --version").ok();
 
     machine.sh(&format!("dpkg -i {second}")).ok();
     assert_eq!(machine.ssh("alice", GUESSER, "password", PASSWORD).code, 255);
@@ -117,6 +118,11 @@ fn the_rpm_holds_the_module_an_authselect_profile_that_works_and_selinux_labels(
     for file in [
         "lib64/security/pam_tierlock.so",
         "bin/tierlock",
+        "sbin/tierlockd",
+        "lib/systemd/system/tierlock-broker.socket",
+        "lib/sysusers.d/tierlock.conf",
+        "share/man/man8/tierlockd.8.gz",
+        "share/doc/tierlock/conf/relay.toml",
         "share/authselect/vendor/tierlock/password-auth",
         "share/selinux/packages/tierlock.cil",
     ] {

@@ -72,6 +72,7 @@ fn main() {
                 ForkResult::Parent { child } => assert!(waitpid(child, None).is_ok()),
                 ForkResult::Child => {}
             },
+            Order::Become(uid) => nix::unistd::setuid(uid.into()).unwrap(),
             Order::Exit => std::process::exit(0),
             Order::Repeat { threads, times, first, user, from, password } => {
                 let numbers = |thread| (0..times).map(move |turn| first + thread * times + turn);

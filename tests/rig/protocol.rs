@@ -14,6 +14,8 @@ pub enum Order {
         user: Vec<u8>,
     },
     Set(Item, Vec<u8>),
+    /// Gives up root. The stack has been loaded by then.
+    Become(u32),
     PutEnvironment(String),
     TakeOverTheDelay,
     Authenticate {

@@ -27,7 +27,7 @@ pub fn compose(topic: Topic, event: &Event, context: &Context) -> Words {
     let paragraphs = [story.clone(), facts(event, context), advice(topic, event, context)];
     let body: Vec<String> =
         paragraphs.into_iter().filter(|paragraph| !paragraph.is_empty()).collect();
-    Words { subject, short: format!("tierlock, {host}: {story}"), body: body.join("\n\n") + "\n" }
+    Words { subject, short: format!("tierlock, {host}: {story}"), body: body.join("\n\n") }
 }
 
 pub fn unlock_code(language: Language, host: &str, code: &str) -> String {

@@ -1,0 +1,198 @@
+//! Screen lockers and service accounts, which reach the store through the broker.
+
+use std::io::{Read, Write};
+use std::os::unix::net::UnixStream;
+use std::process::Command;
+
+use nix::sys::signal::Signal;
+use tierlock_tests::*;
+
+use crate::is_root;
+
+const POSTGRES: u32 = 991;
+
+fn with_broker(policy: &str) -> Option<(Host, Background)> {
+    let host = is_root().then(|| Host::new(policy))?;
+    let broker = host.start("broker");
+    Some((host, broker))
+}
+
+fn locker(host: &Host) -> Login<'_> {
+    host.login("alice").service("swaylock").as_uid(1001)
+}
+
+/// Sends raw bytes as this uid, and returns the reply.
+pub fn ask(host: &Host, uid: u32, request: &str) -> String {
+    let script = "import os, socket, sys; os.setuid(int(sys.argv[2])); s = socket.socket(socket.AF_UNIX); s.connect(sys.argv[1])
+s.sendall(sys.argv[3].encode()); s.shutdown(1); print(s.recv(9999).decode())";
+    Run::of(
+        Command::new("/usr/bin/python3")
+            .args(["-c", script])
+            .arg(host.path("run/broker.sock"))
+            .args([&uid.to_string(), request]),
+    )
+    .ok()
+}
+
+#[test]
+fn five_wrong_passwords_lock_a_screen_locker_and_nothing_else() {
+    let Some((host, _broker)) = with_broker("") else { return };
+    locker(&host).fail(4);
+    locker(&host).assert_open();
+    assert_has(locker(&host).fail(5).message(), "temporarily locked for 15 minutes");
+    locker(&host).assert_refused();
+    assert_eq!(host.events("ACCOUNT_LOCKED_TEMP")[0]["caller"], 1001);
+    assert_eq!(host.status("alice")["locks"][0]["scope"], "caller:1001");
+
+    host.login("alice").by_uid(1001).assert_open();
+    host.login("alice").from(STRANGER).assert_open();
+    host.tierlock("reset alice").ok();
+    locker(&host).assert_open();
+    host.tierlock("lock alice").ok();
+    locker(&host).assert_refused();
+}
+
+#[test]
+fn a_false_report_clears_no_count_makes_no_source_familiar_and_locks_nobody_else() {
+    let Some((host, _broker)) = with_broker("") else { return };
+    host.set_stack("liar", "auth required pam_tierlock.so authsucc\naccount required pam_permit.so\npassword optional pam_tierlock.so\npassword required pam_permit.so", "");
+    let sudo = host.login("alice").by_uid(1001);
+    sudo.fail(4);
+    for uid in [1001, POSTGRES] {
+        let liar = host.login("alice").service("liar").as_uid(uid);
+        liar.assert_open();
+        liar.clone().from(STRANGER).assert_open();
+        liar.start().call(&Order::ChangePassword, &[]);
+    }
+    assert_has(sudo.wrong().message(), "temporarily locked");
+    host.login("alice").from(STRANGER).assert_refused();
+
+    host.login("bob").from(HOME).as_uid(1001).fail(12);
+    assert_has(host.syslog(), "uid 1001 may name only its own account");
+    assert_eq!(host.status("bob")["sources"], json!([]));
+    assert!(!host.is_locked(&format!("--source {HOME}")));
+}
+
+#[test]
+fn a_service_account_may_name_anyone_and_locks_only_its_own_attempts() {
+    let Some((host, _broker)) = with_broker("") else { return };
+    let database = |user, from| host.login(user).from(from).service("postgresql").as_uid(POSTGRES);
+    database("bob", HOME).assert_open();
+    for user in ["bob", "ghost"] {
+        assert_has(database(user, STRANGER).fail(5).message(), "temporarily locked");
+    }
+    database("bob", ELSEWHERE).assert_refused();
+    database("carol", STRANGER).assert_refused();
+    database("bob", HOME).assert_open();
+    host.login("bob").from(STRANGER).assert_open();
+
+    host.login("root").at_console().as_uid(POSTGRES).fail(5);
+    host.login("root").at_console().as_uid(POSTGRES).assert_refused();
+}
+
+#[test]
+fn a_broker_that_is_stopped_or_hangs_costs_a_locker_one_deadline_and_root_nothing() {
+    for (on_error, lets_in) in [("allow", true), ("deny", false)] {
+        let Some((host, broker)) = with_broker(&format!("on_error = \"{on_error}\"")) else {
+            return;
+        };
+        broker.signal(Signal::SIGSTOP);
+        assert_eq!(locker(&host).right().passed(), lets_in);
+        assert_eq!(host.syslog().matches("timed out").count(), 1, "{}", host.syslog());
+        assert_has(host.login("bob").from(STRANGER).fail(5).message(), "temporarily locked");
+        drop(broker);
+        assert_eq!(locker(&host).right().passed(), lets_in);
+        locker(&host).wrong();
+    }
+}
+
+#[test]
+fn requests_are_bounded_in_size_time_and_rate() {
+    let Some((host, _broker)) = with_broker("") else { return };
+    assert_has(ask(&host, 1001, &format!("J{}", " ".repeat(9000))), "-Message too long");
+    for garbage in ["", "J{", "Lxyz", "?"] {
+        assert!(ask(&host, 1001, garbage).starts_with('-'), "{garbage}");
+    }
+    let (mut silent, mut reply) =
+        (UnixStream::connect(host.path("run/broker.sock")).unwrap(), String::new());
+    silent.write_all(b"J").and_then(|()| silent.read_to_string(&mut reply)).unwrap();
+    assert_has(reply, "timed out");
+
+    // The clock stands still, so this is all one minute.
+    let mut session = locker(&host).start();
+    let passed = (0..90).filter(|_| session.log_in(&[PASSWORD]).passed()).count();
+    assert!(
+        (70..80).contains(&passed),
+        "over its rate, a caller is refused and gets no free guess: {passed}"
+    );
+    host.login("bob").service("swaylock").as_uid(1002).assert_open();
+    host.wait("1m");
+    locker(&host).assert_open();
+}
+
+#[test]
+fn an_ordinary_user_may_ask_nothing_that_is_the_relays() {
+    let Some((host, _broker)) = with_broker("") else { return };
+    let since = "2026-02-03T14:32:18Z";
+    let calls = [
+        json!("count_locked"),
+        json!({ "share": [] }),
+        json!({ "lift": { "user": "alice", "since": since } }),
+        json!({ "report": { "time": since, "event": "SUSPICIOUS_ACTIVITY", "level": "HIGH" } }),
+        json!({ "status": { "user": "bob" } }),
+        json!({ "choose": { "user": "bob", "on": [], "off": ["mail"] } }),
+    ];
+    for (call, uid) in calls.iter().flat_map(|call| [(call, 1001), (call, POSTGRES)]) {
+        assert!(ask(&host, uid, &format!("J{call}")).starts_with("-only "), "{call}");
+    }
+}
+
+#[test]
+fn with_the_real_pam_unix_a_user_locks_their_screen_and_sees_only_their_own_status() {
+    let Some(machine) = Machine::new() else { return };
+    machine.set_policy("delay = { min = 0, max = 0 }");
+    // Started by its socket, as under systemd.
+    machine
+        .sh("mkdir /run/tierlock; cp $(which su) /usr/bin/locker; chmod 755 /usr/bin/locker")
+        .ok();
+    let _broker = Background::start(&mut machine.command(
+        "umask 0; exec systemd-socket-activate -l /run/tierlock/broker.sock tierlockd broker",
+    ));
+    eventually("the socket", || machine.path("/run/tierlock/broker.sock").exists().then_some(()));
+    machine.sh("chmod 666 /run/tierlock/broker.sock").ok();
+
+    // An su without its setuid bit authenticates as a screen locker does.
+    let locker = |password| {
+        machine.sh_as("alice", &format!("echo '{password}' | locker alice -c true")).text()
+    };
+    assert_lacks(locker(PASSWORD), "Authentication failure");
+    (0..4).for_each(|_| assert_lacks(locker("wrong"), "locked"));
+    assert_has(locker("wrong"), "temporarily locked");
+    assert_has(locker(PASSWORD), "Authentication failure");
+
+    machine.sh("tierlock lock alice --reason private").ok();
+    let own = machine.sh_as("alice", "tierlock status").ok();
+    assert_has(&own, "alice is locked");
+    assert_lacks(&own, "private");
+    assert_eq!(machine.sh_as("alice", "tierlock status alice --json").json()["locked"], true);
+    for command in [
+        "status bob",
+        "status --source 192.0.2.1",
+        "notify bob",
+        "reset alice",
+        "check alice",
+        "log",
+    ] {
+        assert_has(machine.sh_as("alice", &format!("tierlock {command}")).error(), "root");
+    }
+    assert_eq!(
+        machine
+            .sh_as("alice", "tierlock notify --off sms,push; tierlock notify --on push >/dev/null")
+            .code,
+        0
+    );
+    assert_eq!(
+        machine.sh("tierlock notify alice --json").json(),
+        json!({ "mail": true, "sms": false, "push": true })
+    );
+}
