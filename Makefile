@@ -57,7 +57,7 @@ lint:
 	$(CARGO) check --workspace --locked
 	/usr/bin/python3 -m pyflakes $$(git ls-files '*.py')
 	$(NODE_LINT)/eslint --config scripts/eslint.config.mjs $$(git ls-files '*.js' '*.mjs')
-	$(NODE_LINT)/tsc --noEmit --allowJs --checkJs --strict --target es2020 --types "" $$(git ls-files 'src/*.js')
+	$(NODE_LINT)/tsc --noEmit --allowJs --checkJs --strict --target es2020 --typeRoots none $$(git ls-files 'src/*.js')
 	mandoc -T lint -W warning docs/man/*
 	shellcheck $$(git grep -lE '^#!.*(ba)?sh$$')
 

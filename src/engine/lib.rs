@@ -18,7 +18,6 @@ pub mod journal;
 mod ledger;
 mod login;
 pub mod messages;
-mod pending;
 mod repair;
 mod secret;
 mod spill;

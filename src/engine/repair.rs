@@ -88,7 +88,9 @@ impl History {
                         .befriend(&source, event.time);
                 }
             }
-            (Kind::UnlockedManually, Some(subject)) if event.is_by_the_owner() => {
+            (Kind::UnlockedManually | Kind::SourceUnlocked, Some(subject))
+                if !event.is_a_reset() =>
+            {
                 self.locks
                     .entry(subject)
                     .or_default()

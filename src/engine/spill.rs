@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use tierlock_policy::Time;
 
 use crate::fault::During;
-use crate::pending::Pending;
+use crate::login::Pending;
 use crate::{Change, Config, Fault, Result, files, fingerprint, random, sorted};
 
 /// From here on, only what guards a real account is taken.

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use tierlock_engine::config::{Config, OnError, Setup};
-use tierlock_engine::{Engine, Level, Login, Request, Scope, Step, Verdict};
+use tierlock_engine::{Engine, Level, Login, Request, Scope, Step, Verdict, random};
 
 use crate::edge::Syslog;
 
@@ -68,7 +68,7 @@ impl Desk {
                 .begin(&request, Scope::Host)
                 .map_or_else(Route::Settled, |login| Route::Store(login.into()))
         } else {
-            Route::Broker(request.into())
+            Route::Broker(Request { ticket: random(), ..request }.into())
         };
         Desk { setup, opened, engine, route }
     }
@@ -80,8 +80,10 @@ impl Desk {
     pub fn step(&mut self, step: &Step) -> Verdict {
         match (&mut self.route, step) {
             (Route::Store(login), _) => self.engine.step(login, step),
-            (_, Step::Abandon | Step::PasswordChanged)
-            | (Route::Settled(_), Step::Admit | Step::Succeed { .. }) => Verdict::OPEN,
+            (_, Step::PasswordChanged)
+            | (Route::Settled(_), Step::Abandon | Step::Admit | Step::Succeed { .. }) => {
+                Verdict::OPEN
+            }
             (Route::Settled(verdict), _) => verdict.clone(),
             // One deadline is all that a login may lose to a broker that does not answer.
             (Route::Broker(request), _) => {

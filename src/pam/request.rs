@@ -26,6 +26,7 @@ pub fn read(handle: Handle, user: &[u8]) -> Request {
         masks_passwords: service == "sshd" || ssh_connection.is_some(),
         remote_user: item(Item::RemoteUser).map(text::inert),
         is_delayed: false,
+        ticket: 0,
         origin: Origin {
             service,
             address,

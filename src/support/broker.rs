@@ -57,6 +57,8 @@ pub struct Locked {
 #[derive(Serialize, Deserialize)]
 pub struct Lifted {
     pub must_change_password: bool,
+    /// Another lock remains.
+    pub is_still_locked: bool,
 }
 
 /// What the fleet's events come to, for one account or source.

@@ -196,3 +196,28 @@ fn with_the_real_pam_unix_a_user_locks_their_screen_and_sees_only_their_own_stat
         json!({ "mail": true, "sms": false, "push": true })
     );
 }
+
+#[test]
+fn hanging_up_on_a_service_while_its_verifier_works_counts() {
+    let Some((host, _broker)) = with_broker("") else { return };
+    host.set_stack(
+        "dying",
+        &stacks::DEBIAN.replacen(
+            "pam_unix.so",
+            "pam_exec.so expose_authtok /bin/sh -c [kill -9 $PPID]",
+            1,
+        ),
+        "nodelay",
+    );
+    let database = host.login("bob").from(STRANGER).as_uid(POSTGRES);
+    database.answering(&[""]);
+    for _ in 0..5 {
+        let mut session = database.clone().service("dying").start();
+        session.send(&Order::Authenticate { flags: 0 });
+        assert_eq!(session.try_finish(&["guess"]), None);
+    }
+    assert_has(database.assert_refused().message(), "temporarily locked");
+    host.login("carol").from(HOME).as_uid(POSTGRES).assert_open();
+    assert_eq!(host.spilled(), 0);
+    host.login("bob").from(STRANGER).assert_open();
+}

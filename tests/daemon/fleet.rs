@@ -216,3 +216,48 @@ fn redis_may_be_behind_tls() {
     });
     settle(&members[0], &members, "alice");
 }
+
+#[test]
+fn an_owner_lifts_only_the_shared_lock_and_an_administrator_everything() {
+    let hub = Hub::new();
+    let members = hub.members(["a", "b"]);
+    let [a, b] = &members;
+    a.login("alice").from(STRANGER).fail(5);
+    wait_until(&members, "alice", true);
+    a.login("alice").by_uid(1001).fail(5);
+    b.login("alice").at_console().fail(5);
+    assert!(b.login("alice").start().call(&Order::ChangePassword, &["a new one"]).passed());
+    settle(b, &members, "user0");
+
+    assert_eq!(
+        a.status("alice")["locks"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|it| &it["earned_by"][0])
+            .collect::<Vec<_>>(),
+        ["local"]
+    );
+    assert_eq!(a.events("ACCOUNT_UNLOCKED_MANUAL")[0]["by"], "fleet");
+    assert!(!b.is_locked("alice"));
+    b.tierlock("reset alice").ok();
+    wait_until(&members, "alice", false);
+}
+
+#[test]
+fn the_fleets_long_lock_is_announced_beside_a_hosts_own_short_one_under_the_last_good_policy() {
+    let hub = Hub::new();
+    let policy = "account.tiers = [{ failures = 2, lock = \"1s\" }, { failures = 4, within = \"1h\", lock = \"24h\" }]";
+    let members = ["a", "b"].map(|name| Member::join(name, hub.address, policy));
+    members[0].login("alice").from(STRANGER).fail(2);
+    members[1].login("bob").from(HOME).assert_open();
+    members[1].write("tierlock.toml", "oops");
+    hub.mail.wait_for("alice@", 1);
+    wait_until(&members, "alice", false);
+
+    members[1].login("alice").from(STRANGER).fail(2);
+    eventually("the urgent mail", || {
+        hub.mail.received("alice@").into_iter().find(|it| it["headers"]["importance"] == "high")
+    });
+    assert_eq!(members[1].events("ACCOUNT_LOCKED_24H").len(), 1);
+}

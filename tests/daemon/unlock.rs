@@ -132,6 +132,22 @@ fn a_link_lasts_two_hours_and_is_bound_to_its_own_lock() {
 }
 
 #[test]
+fn a_gateway_that_fails_uses_up_no_code_and_a_lock_that_remains_is_mentioned() {
+    let mut site = Site::new(ONE_STRIKE, SETTINGS);
+    let link = lock_alice(&site, 1);
+    site.web.wait_for("/sms", 1);
+    site.web = Server::start("http", site.address, 8081, None);
+    for _ in 0..3 {
+        assert_has(post(&link, "action=send").1, "could not be sent");
+        site.wait("1m");
+    }
+    site.web = Server::start("http", site.address, 8080, None);
+    post(&link, "action=send");
+    site.tierlock("lock alice").ok();
+    assert_has(enter(&link, &code_in_sms(&site, 1)).1, "has another lock");
+}
+
+#[test]
 fn without_a_phone_or_for_a_permanent_lock_the_mail_says_whom_to_ask() {
     for (policy, user) in
         [(ONE_STRIKE, "bob"), ("account.tiers = [{ failures = 1, lock = \"forever\" }]", "alice")]

@@ -34,7 +34,7 @@ fn from_the_lock_through_the_mail_the_page_and_the_code_to_a_login() {
     let locked = "Your account is locked";
     browser.open(&link);
     inspect(&browser, "locked", locked);
-    eventually("the countdown", || browser.text("#left").starts_with("23 h 59 min").then_some(()));
+    eventually("the countdown", || browser.text("#left").starts_with("23:59:").then_some(()));
 
     browser.submit("#send", "");
     inspect(&browser, "code-sent", locked);

@@ -121,7 +121,7 @@ fn the_rpm_holds_the_module_an_authselect_profile_that_works_and_selinux_labels(
         "sbin/tierlockd",
         "lib/systemd/system/tierlock-broker.socket",
         "lib/sysusers.d/tierlock.conf",
-        "share/man/man8/tierlockd.8.gz",
+        "sbin/tierlock-setup",
         "share/doc/tierlock/conf/relay.toml",
         "share/authselect/vendor/tierlock/password-auth",
         "share/selinux/packages/tierlock.cil",

@@ -47,11 +47,16 @@ pub fn answer(files: &Files, peer: &Peer, call: Call) -> Result<Vec<u8>> {
         Call::Lift { user, since, address } => {
             let unlock = settings()?.unlock.context("self-service unlock is not configured")?;
             let account = peer.account(engine, &user, true)?;
-            let is_lifted = liftable(engine, &account, since)?.is_some()
-                && lift(engine, &account, since, address)?;
-            to_vec(&is_lifted.then(|| Lifted {
+            let Some(lock) = liftable(engine, &account, since)? else {
+                return Ok(to_vec(&None::<Lifted>)?);
+            };
+            lift(engine, &account, &lock, address)?;
+            to_vec(&Lifted {
                 must_change_password: unlock.force_password_change && expire_password(&account),
-            }))?
+                is_still_locked: engine
+                    .inspect(|ledger| engine.account_status(ledger, &account))?
+                    .locked,
+            })?
         }
         Call::Share(shared) => {
             ensure!(settings()?.fleet.is_some(), "this host is in no fleet");
@@ -108,11 +113,15 @@ fn liftable(engine: &Engine, account: &Account, since: Time) -> Result<Option<Lo
     Ok(locks.into_iter().next())
 }
 
-fn lift(engine: &Engine, account: &Account, since: Time, address: Option<String>) -> Result<bool> {
+/// In a fleet, one attack can leave a lock from each of several hosts. They go together.
+fn lift(engine: &Engine, account: &Account, lock: &Lock, address: Option<String>) -> Result<()> {
+    let is_same = |other: &Lock| {
+        other.is_liftable()
+            && other.factor == lock.factor
+            && other.earned_by.iter().any(|it| lock.earned_by.contains(it))
+    };
     let effects = engine.transact(|ledger| {
-        let effects = ledger.lift(account, |record| {
-            record.lift(|lock| lock.since == since && lock.is_liftable())
-        })?;
+        let effects = ledger.lift(account, |record| record.lift(is_same))?;
         let mut notes = ledger.notes(account)?;
         notes.is_invited |= !effects.is_empty();
         ledger.put_notes(account, &notes).map(|()| effects)
@@ -124,7 +133,7 @@ fn lift(engine: &Engine, account: &Account, since: Time, address: Option<String>
     engine.publish(
         &facts.events(&effects, now(), |event| event.by = Some(Event::BY_SELF_SERVICE.into())),
     );
-    Ok(!effects.is_empty())
+    Ok(())
 }
 
 /// Returning PAM_NEW_AUTHTOK_REQD from our account line would skip the rest of that stack, expiry

@@ -3,7 +3,7 @@
 
 use anyhow::Result;
 use tierlock_engine::policy::{
-    Account, AccountRecord, Effect, Factor, Lock, Rule, Source, Tally, Target, Time,
+    Account, AccountRecord, Effect, Factor, Lock, Rule, Source, Tally, Target,
 };
 use tierlock_engine::{Engine, Event, Facts, Ledger, Scope, Subject, text};
 use tierlock_support::broker::{Shared, SharedRecord};
@@ -42,20 +42,27 @@ fn is_shareable(source: &Source) -> bool {
     source.is_remote() && text::inert(&name) == name
 }
 
-/// Returns the events of the locks that this host is the one to announce.
+/// Returns the events of the locks that this lifts here, or that this host is to announce.
 fn install_one(
     ledger: &mut Ledger,
     subject: &Subject,
     shared: &Shared,
 ) -> tierlock_engine::Result<Vec<Event>> {
+    let mut events = Vec::new();
+    for scope in ledger.scopes(subject)?.into_iter().filter(|scope| *scope != Scope::Fleet) {
+        let lifted: Vec<Effect> =
+            clear(ledger, subject, scope, shared)?.into_iter().map(Effect::Lifted).collect();
+        events.extend(
+            Facts::about(subject, scope)
+                .events(&lifted, ledger.now(), |it| it.by = Some(Event::BY_FLEET.into())),
+        );
+    }
     let (fleets, own) = match (subject, shared.record.clone()) {
         (Subject::Account(account), SharedRecord::Account(_, record)) => {
-            let record = vetted(record, account);
-            ledger.put_account(account, Scope::Fleet, &record)?;
-            let mut own = ledger.account(account, Scope::Host)?;
-            own.lift(|lock| lock.is_liftable() && shared.lifted.contains(&lock.since));
-            clear_up_to(&mut own.tally, shared.reset);
+            let (record, mut own) =
+                (vetted(record, account), ledger.account(account, Scope::Host)?);
             adopt_logins(&mut own, &record);
+            ledger.put_account(account, Scope::Fleet, &record)?;
             ledger.put_account(account, Scope::Host, &own)?;
             (record.tally.locks, own.tally.locks)
         }
@@ -68,16 +75,15 @@ fn install_one(
                 .iter_mut()
                 .for_each(|failure| failure.party = text::inert(&failure.party));
             ledger.put_source(source, Scope::Fleet, &record)?;
-            let mut own = ledger.source(source, Scope::Host)?;
-            clear_up_to(&mut own, shared.reset);
-            ledger.put_source(source, Scope::Host, &own)?;
-            (record.locks, own.locks)
+            (record.locks, ledger.source(source, Scope::Host)?.locks)
         }
-        _ => return Ok(Vec::new()),
+        _ => return Ok(events),
     };
-    let mut events = Vec::new();
-    for lock in fleets.iter().filter(|lock| own.iter().all(|held| held.since != lock.since)) {
-        if let Some(failure) = shared.earned_here.iter().find(|failure| failure.time == lock.since)
+    for lock in &fleets {
+        let is_known = own.contains(lock)
+            || own.iter().chain(&fleets).any(|other| other != lock && covers(other, lock));
+        if let Some(failure) =
+            shared.earned_here.iter().find(|failure| failure.time == lock.since && !is_known)
         {
             ledger.impose(subject, Scope::Host, lock)?;
             events.extend(announcement(subject, lock, failure));
@@ -86,17 +92,58 @@ fn install_one(
     Ok(events)
 }
 
+/// Hosts that were cut off from each other can each end with a lock for the same attack.
+fn covers(other: &Lock, lock: &Lock) -> bool {
+    let has_same_cause =
+        lock.earned_by.is_empty() || lock.earned_by.iter().any(|it| other.earned_by.contains(it));
+    !other.is_manual() && other.rank >= lock.rank && has_same_cause
+}
+
+/// Applies other hosts' resets and unlocks to one of this host's records. Returns what they lift.
+fn clear(
+    ledger: &mut Ledger,
+    subject: &Subject,
+    scope: Scope,
+    shared: &Shared,
+) -> tierlock_engine::Result<Vec<Lock>> {
+    match subject {
+        Subject::Account(account) => {
+            let mut record = ledger.account(account, scope)?;
+            let lifted = clear_tally(&mut record.tally, shared, Source::is_remote);
+            ledger.put_account(account, scope, &record).map(|()| lifted)
+        }
+        Subject::Source(source) => {
+            let mut record = ledger.source(source, scope)?;
+            let lifted = clear_tally(&mut record, shared, |_| true);
+            ledger.put_source(source, scope, &record).map(|()| lifted)
+        }
+    }
+}
+
+/// An administrator's reset clears all before it. An owner's unlock clears one lock, and the
+/// remote failures up to it.
+fn clear_tally<Party>(
+    tally: &mut Tally<Party>,
+    shared: &Shared,
+    is_remote: fn(&Party) -> bool,
+) -> Vec<Lock> {
+    let is_lifted =
+        |lock: &Lock| Some(lock.since) <= shared.reset || shared.lifted.contains(&lock.since);
+    let lifted: Vec<Lock> =
+        tally.locks.extract_if(.., |lock| !lock.is_manual() && is_lifted(lock)).collect();
+    let last_unlock = shared.lifted.iter().max().copied();
+    tally.failures.retain(|it| {
+        Some(it.at) > shared.reset && (Some(it.at) > last_unlock || !is_remote(&it.party))
+    });
+    lifted
+}
+
 fn vetted(mut record: AccountRecord, account: &Account) -> AccountRecord {
     record.tally.locks.retain(|lock| lock.target == Target::Account && !lock.is_manual());
     record.tally.locks.iter_mut().for_each(|lock| lock.earned_by.retain(is_shareable));
     record.tally.failures.retain(|failure| is_shareable(&failure.party));
     record.logins.retain(|login| is_shareable(&login.source));
     AccountRecord { uid: account.uid, repeats: Vec::new(), ..record }
-}
-
-fn clear_up_to<Party>(tally: &mut Tally<Party>, reset: Option<Time>) {
-    tally.locks.retain(|lock| lock.is_manual() || Some(lock.since) > reset);
-    tally.failures.retain(|failure| Some(failure.at) > reset);
 }
 
 /// A login on any host makes its source familiar here, and forgives its failures here.

@@ -17,6 +17,7 @@ use tierlock_engine::broker::{self, BUSY, CALL, DONE, LOGIN, REFUSED};
 use tierlock_engine::{Config, files};
 
 use crate::{Files, log};
+use login::Pending;
 use peer::{Limits, Peer};
 
 /// For a peer to send its request, and again to take its reply.
@@ -25,7 +26,7 @@ const PATIENCE: Duration = Duration::from_secs(1);
 pub fn run(files: Files) -> Result<ExitCode> {
     let config = files.engine().config.clone();
     ensure!(config.is_in_reach(), "the broker must run as root");
-    let (listener, limits) = (listen(&config)?, Limits::default());
+    let (listener, limits, pending) = (listen(&config)?, Limits::default(), Pending::default());
     let revoker = sessions::Revoker::new(&config);
     log::info("the broker is ready");
     std::thread::scope(|scope| {
@@ -38,9 +39,9 @@ pub fn run(files: Files) -> Result<ExitCode> {
             let _ = stream.set_write_timeout(Some(PATIENCE));
             match limits.admit(&stream, &files) {
                 Some(peer) => {
-                    let files = &files;
+                    let (files, pending) = (&files, &pending);
                     let _ = std::thread::Builder::new()
-                        .spawn_scoped(scope, move || serve(&stream, &peer, files));
+                        .spawn_scoped(scope, move || serve(&stream, &peer, pending, files));
                 }
                 None => drop(broker::write_message(&stream, BUSY, b"")),
             }
@@ -70,9 +71,9 @@ fn listen(config: &Config) -> Result<UnixListener> {
     bind().with_context(|| format!("cannot listen on {}", path.display()))
 }
 
-fn serve(stream: &UnixStream, peer: &Peer, files: &Files) {
+fn serve(stream: &UnixStream, peer: &Peer, pending: &Pending, files: &Files) {
     let reply = || match broker::read_message(stream, peer.longest_request(), PATIENCE)? {
-        (LOGIN, body) => login::step(&files.engine(), peer, &body),
+        (LOGIN, body) => login::step(&files.engine(), peer, pending, &body),
         (CALL, body) => calls::answer(files, peer, serde_json::from_slice(&body)?),
         _ => bail!("unknown request"),
     };

@@ -65,14 +65,15 @@ pub struct Limits {
 
 pub struct Peer<'a> {
     pub uid: Uid,
+    pub pid: i32,
     pub role: Role,
     limits: &'a Limits,
 }
 
 impl Limits {
     pub fn admit(&self, stream: &UnixStream, files: &Files) -> Option<Peer<'_>> {
-        let (uid, now) =
-            (Uid::from_raw(getsockopt(stream, sockopt::PeerCredentials).ok()?.uid()), now());
+        let credentials = getsockopt(stream, sockopt::PeerCredentials).ok()?;
+        let (uid, now) = (Uid::from_raw(credentials.uid()), now());
         let mut roles = locked(&self.roles);
         roles.retain(|_, (_, learnt)| *learnt <= now && now - *learnt < Span::SECOND * 10);
         let (role, _) = *roles.entry(uid).or_insert_with(|| (Role::of(uid, files), now));
@@ -81,7 +82,7 @@ impl Limits {
         let open = open.entry(uid).or_default();
         (locked(&self.rates).admit(uid, per_minute, now) && *open < at_once).then(|| {
             *open += 1;
-            Peer { uid, role, limits: self }
+            Peer { uid, pid: credentials.pid(), role, limits: self }
         })
     }
 }

@@ -1,7 +1,9 @@
 //! Who is told of what.
 
 use std::sync::mpsc::Receiver;
+use std::time::{Duration, Instant};
 
+use serde::de::DeserializeOwned;
 use tierlock_engine::journal::Position;
 use tierlock_engine::policy::{Code, Span, Time};
 use tierlock_engine::{Event, Kind, now};
@@ -23,6 +25,8 @@ struct Escalation<'a> {
     /// The lock that goes with a distributed attack follows it in the journal.
     attacks: Vec<(Option<String>, Time)>,
     due: Vec<Notice>,
+    /// When the broker last kept us waiting.
+    broker_hung: Option<Instant>,
 }
 
 /// `others_failures` come from the rest of the fleet, and count toward the patterns.
@@ -30,8 +34,15 @@ pub fn run(relay: &Relay, outbox: &Outbox, others_failures: &Receiver<Event>) ->
     let memory = outbox.memory();
     let mut follower = Follower::new(&relay.config.journal.dir, memory.position);
     let (patterns, claims) = (warmed_up(relay, &memory), Claims::new(relay));
-    let mut escalation =
-        Escalation { relay, memory, patterns, claims, attacks: Vec::new(), due: Vec::new() };
+    let mut escalation = Escalation {
+        relay,
+        memory,
+        patterns,
+        claims,
+        attacks: Vec::new(),
+        due: Vec::new(),
+        broker_hung: None,
+    };
     let mut false_locks = Default::default();
     loop {
         for (_, event) in follower.wait() {
@@ -124,12 +135,23 @@ impl Escalation<'_> {
             if won.first() != Some(&true) {
                 continue;
             }
-            if self.relay.ask::<()>(&Call::Report(event.clone().into())).is_err() {
+            if self.ask::<()>(&Call::Report(event.clone().into())).is_none() {
                 log::write(event.level, &event.syslog_line());
             }
             self.run_hook(&event);
             self.tell_admin(Topic::Suspicion, &event);
         }
+    }
+
+    /// A broker that hangs is left alone for a while, so that it delays one alert and not each.
+    fn ask<T: DeserializeOwned>(&mut self, call: &Call) -> Option<T> {
+        if self.broker_hung.is_some_and(|at| at.elapsed() < Duration::from_secs(30)) {
+            return None;
+        }
+        let (start, answer) = (Instant::now(), self.relay.ask(call).ok());
+        self.broker_hung =
+            (answer.is_none() && start.elapsed() > Duration::from_secs(1)).then(Instant::now);
+        answer
     }
 
     fn run_hook(&mut self, event: &Event) {
@@ -149,7 +171,7 @@ impl Escalation<'_> {
     fn tell_owner(&mut self, topic: Topic, event: &Event, channels: &[Channel]) {
         let Some(user) = event.uid.and(event.user.clone()) else { return };
         let (settings, default_topic) = (&self.relay.settings, format!("tierlock-{user}"));
-        let muted: Vec<String> = self.relay.ask(&Call::Muted { user }).unwrap_or_default();
+        let muted: Vec<String> = self.ask(&Call::Muted { user }).unwrap_or_default();
         for channel in channels.iter().filter(|channel| !muted.contains(&channel.to_string())) {
             let to = match channel {
                 Channel::Sms => settings.contact(event).and_then(|it| it.phone.clone()),

@@ -78,6 +78,7 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
 impl Event {
     pub const BY_PASSWORD_CHANGE: &str = "password-change";
     pub const BY_SELF_SERVICE: &str = "self-service";
+    pub const BY_FLEET: &str = "fleet";
 
     pub fn is_by_the_owner(&self) -> bool {
         matches!(self.by.as_deref(), Some(Self::BY_PASSWORD_CHANGE | Self::BY_SELF_SERVICE))
@@ -88,6 +89,7 @@ impl Event {
         matches!(self.event, Kind::UnlockedManually | Kind::SourceUnlocked | Kind::CounterReset)
             && self.by.is_some()
             && !self.is_by_the_owner()
+            && self.by.as_deref() != Some(Self::BY_FLEET)
     }
 
     pub fn with_lock(self, lock: &Lock) -> Event {

@@ -62,7 +62,8 @@ pub fn days(dir: &Path) -> Result<Vec<Day>> {
 
 /// Writes the event, or counts it toward a summary if the day has no room for its kind.
 pub fn append(journal: &Journal, event: &Event) -> Result<()> {
-    let day = Day::of(&journal.dir, event.time);
+    // By the clock and not by the event, since followers never go back to an earlier day.
+    let day = Day::of(&journal.dir, crate::now());
     let (file, size) = open(journal, &day).during("write", &day.path)?;
     let write = |event: &Event| write_line(&file, size, &line_of(event)?);
     let written = match budget::has_room(journal, &day, size, event)? {

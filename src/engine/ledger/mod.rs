@@ -32,7 +32,7 @@ pub struct Ledger<'a> {
     clock: Time,
     /// When the change at hand happened: earlier than `clock` during a replay.
     now: Time,
-    in_flight: Vec<(String, Attempt)>,
+    in_flight: Vec<(String, Attempt, Scope)>,
     backlog: usize,
 }
 
@@ -82,8 +82,8 @@ impl<'a> Ledger<'a> {
         for (name, entry) in spilled {
             match entry.filter(|_| already.binary_search(&name).is_err()) {
                 Some(entry) if !entry.is_settled(self.clock) => {
-                    if let Change::Failure { attempt, .. } = entry.change {
-                        self.in_flight.push((name, attempt));
+                    if let Change::Failure { attempt, scope, .. } = entry.change {
+                        self.in_flight.push((name, attempt, scope));
                     }
                     continue;
                 }
@@ -103,8 +103,8 @@ impl<'a> Ledger<'a> {
 
     /// Stopped processes must not hold up an account that has been reset.
     fn drop_pending(&mut self, account: &Account) {
-        let theirs = self.in_flight.extract_if(.., |(_, attempt)| attempt.account == *account);
-        self.pending_commit.folded.extend(theirs.map(|(name, _)| name));
+        let theirs = self.in_flight.extract_if(.., |(_, attempt, _)| attempt.account == *account);
+        self.pending_commit.folded.extend(theirs.map(|(name, ..)| name));
     }
 
     /// Applies a change as of an earlier time.
@@ -125,9 +125,13 @@ impl<'a> Ledger<'a> {
     }
 
     /// How many answers that count together with this one were pending before the entry `own`.
-    pub(crate) fn pending_before(&mut self, own: &str, attempt: &Attempt) -> Result<usize> {
-        let (record, source) =
-            (self.account(&attempt.account, Scope::Host)?, attempt.counted_source());
+    pub(crate) fn pending_before(
+        &mut self,
+        own: &str,
+        attempt: &Attempt,
+        scope: Scope,
+    ) -> Result<usize> {
+        let (record, source) = (self.account(&attempt.account, scope)?, attempt.counted_source());
         let pool = |source: Source| {
             Some(source).filter(|it| record.is_familiar(it, &attempt.rules, self.now))
         };
@@ -137,7 +141,9 @@ impl<'a> Ledger<'a> {
         Ok(self
             .in_flight
             .iter()
-            .filter(|(name, other)| name.as_str() < own && is_rival(other))
+            .filter(|(name, other, theirs)| {
+                name.as_str() < own && *theirs == scope && is_rival(other)
+            })
             .count())
     }
 

@@ -43,9 +43,8 @@ impl Mailer {
             self.message(notice, words).map_err(|error| Failure { error, is_final: true })?;
         match &self.route {
             Route::Smtp(smtp) => smtp.send(&message).map(drop).map_err(|error| {
-                // These say that the recipient does not exist. Other refusals may be mended.
-                let is_final =
-                    error.status().is_some_and(|code| [550, 551, 553].contains(&u16::from(code)));
+                // This status says that there is no such mailbox. Other refusals may be mended.
+                let is_final = error.is_permanent() && error.to_string().contains("5.1.1");
                 Failure { error: error.into(), is_final }
             }),
             Route::Sendmail(program) => {

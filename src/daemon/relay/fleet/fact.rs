@@ -75,13 +75,16 @@ impl Fact {
                 passed_otp: factor == Factor::Otp,
             },
             kind if kind.starts_a_lock() => What::Lock(name()?, shareable(event.started_lock()?)?),
-            Kind::UnlockedManually if event.by.as_deref() == Some(Event::BY_SELF_SERVICE) => {
-                What::Lift(user?, event.since?)
+            // An owner lifts one lock, and only a lock that was shared.
+            Kind::UnlockedManually if event.is_by_the_owner() => {
+                let is_shared = event
+                    .earned_by
+                    .iter()
+                    .any(|it| it.parse().is_ok_and(|it: Source| it.is_remote()));
+                What::Lift(user.filter(|_| is_shared)?, event.since?)
             }
             _ if event.is_a_reset() && event.subject().is_none() => What::Reset(None),
-            kind if event.is_a_reset() || kind == Kind::UnlockedManually => {
-                What::Reset(Some(name()?))
-            }
+            _ if event.is_a_reset() => What::Reset(Some(name()?)),
             _ => return None,
         };
         Some(Fact { key: Key { at: event.time, host: host.into(), position }, what })

@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use tierlock_engine::journal::Position;
 use tierlock_engine::policy::{Account, Origin, Span, Time};
-use tierlock_engine::{Engine, Event, now};
+use tierlock_engine::{Config, Engine, Event, now};
 use tierlock_support::broker::Call;
 use tierlock_support::settings::Fleet;
 
@@ -24,7 +24,7 @@ pub use claims::Claims;
 
 use super::Relay;
 use crate::follow::Follower;
-use crate::log::Outage;
+use crate::log::{self, Outage};
 use board::Board;
 use fact::{Fact, Key};
 use stream::{Entry, Stream};
@@ -42,6 +42,7 @@ pub struct Member<'a> {
     stream: Stream<'a>,
     journal: Follower,
     board: Board,
+    policy: Config,
     unsent: Vec<Fact>,
     /// Until the stream has been read once, the board would undo what an earlier run installed.
     last_sync: Option<Time>,
@@ -58,6 +59,7 @@ impl<'a> Member<'a> {
             stream: Stream::new(fleet)?,
             journal: Follower::new(&relay.config.journal.dir, Position::default()),
             board: Board::new(relay.config.account.familiar_for),
+            policy: relay.config.clone(),
             unsent: Vec::new(),
             last_sync: None,
             is_connected: false,
@@ -159,7 +161,12 @@ impl<'a> Member<'a> {
 
     fn install(&mut self) -> Result<()> {
         while self.board.has_changes() {
-            let engine = self.relay.files.engine();
+            // Without privilege the last good copy is out of reach, so this is our own.
+            let loaded = Config::load(&self.relay.files.conf);
+            if loaded.problem.is_none() {
+                self.policy = loaded.config;
+            }
+            let engine = Engine::new(self.policy.clone(), log::write);
             let (names, shared) = self
                 .board
                 .changes(&self.relay.host, now(), &|user, origin| attempt(&engine, user, origin));

@@ -6,7 +6,7 @@
   const twoDigits = (/** @type {number} */ count) => String(Math.floor(count)).padStart(2, "0");
   const show = () => {
     const left = Math.max(0, Math.ceil((end - Date.now()) / 1000));
-    timer.textContent = `${Math.floor(left / 3600)} h ${twoDigits((left / 60) % 60)} min ${twoDigits(left % 60)} s`;
+    timer.textContent = [left / 3600, (left / 60) % 60, left % 60].map(twoDigits).join(":");
   };
   show();
   setInterval(show, 1000);

@@ -127,6 +127,13 @@ impl Links {
         })
     }
 
+    /// A code that could not be sent uses up none of the three.
+    pub fn refund(&self, token: &str) {
+        let _ = self.change(|links| {
+            links.get_mut(&hash(token, "")).map(|link| link.sends = link.sends.saturating_sub(1))
+        });
+    }
+
     pub fn guess(&self, token: &str, typed: &str) -> Result<Guess> {
         let code: String = typed.chars().filter(|c| !c.is_whitespace() && *c != '-').collect();
         self.change(|links| {

@@ -139,6 +139,7 @@ impl Site {
         Ok(sent.map_or_else(
             |failure| {
                 log::error(format_args!("cannot send an unlock code: {:#}", failure.error));
+                self.links.refund(token);
                 Remark::NotSent
             },
             |()| Remark::Sent,
@@ -152,9 +153,7 @@ impl Site {
             address: Some(client.to_string()),
         })?;
         self.links.spend(token);
-        Ok(lifted.map_or(Page::Invalid, |it| Page::Unlocked {
-            must_change_password: it.must_change_password,
-        }))
+        Ok(lifted.map_or(Page::Invalid, Page::Unlocked))
     }
 }
 

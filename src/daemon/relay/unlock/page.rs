@@ -7,6 +7,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use sha2::{Digest, Sha256};
 use tierlock_engine::config::Language;
 use tierlock_engine::policy::{Span, Time};
+use tierlock_support::broker::Lifted;
 
 use crate::relay::http::{Response, respond};
 
@@ -15,9 +16,7 @@ const SCRIPT: &str = include_str!("countdown.js");
 
 pub enum Page {
     Locked(Form),
-    Unlocked {
-        must_change_password: bool,
-    },
+    Unlocked(Lifted),
     /// Expired, spent or invented: nobody can tell which.
     Invalid,
     TooManyRequests,
@@ -60,7 +59,7 @@ impl Page {
                 body {
                     main { h1 { (title) } (content) }
                     // The link is spent, so in another language this page would say so instead.
-                    @if !matches!(self, Page::Unlocked { .. }) {
+                    @if !matches!(self, Page::Unlocked(_)) {
                         footer { a href={ "?lang=" (other) } lang=(other) hreflang=(other) { (other_name) } }
                     }
                 }
@@ -78,7 +77,15 @@ impl Page {
                 say("Your account is locked", "Votre compte est verrouillé"),
                 form.render(language, host),
             ),
-            Page::Unlocked { must_change_password } => {
+            Page::Unlocked(Lifted { is_still_locked: true, .. }) => (
+                StatusCode::OK,
+                say("This lock is lifted", "Ce verrouillage est levé"),
+                alert(say(
+                    "Your account has another lock. If you still cannot log in, ask your administrator.",
+                    "Votre compte a un autre verrouillage. Si la connexion échoue encore, contactez votre administrateur.",
+                )),
+            ),
+            Page::Unlocked(Lifted { must_change_password, .. }) => {
                 let advice = match must_change_password {
                     true => say(
                         "At your next login you will have to change your password.",
@@ -141,7 +148,7 @@ impl Form {
                 dt { (say("Account", "Compte")) } dd { (self.user) }
                 dt { (say("Host", "Machine")) } dd { (host) }
                 dt { (say("Until", "Jusqu'au")) } dd { time datetime=(until) { (until[..16].replace('T', " ")) " UTC" } }
-                dt { (say("Time left", "Temps restant")) }
+                dt { (say("Time left", "Encore")) }
                 dd { span #left role="timer" data-seconds=(self.left.ceil(Span::SECOND)) { (language.duration(self.left)) } }
             }
             p #phone {

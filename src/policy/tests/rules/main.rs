@@ -2,5 +2,6 @@
 
 mod edges;
 mod properties;
+mod records;
 mod values;
 mod world;

@@ -88,3 +88,57 @@ impl World {
         self.with(user, from, |records, _, _| records.clone())
     }
 }
+
+pub const HOME: &str = "192.0.2.1";
+pub const AWAY: &str = "203.0.113.1";
+
+pub fn tier(failures: u32, within: Option<&str>, lock: &str) -> Tier {
+    Tier { failures, within: within.map(span), lock: span(lock) }
+}
+
+pub fn failed(attempts: u32) -> Effect {
+    Effect::Failed { attempts: Some(attempts) }
+}
+
+pub fn trusted(network: &str) -> Trusted {
+    Trusted { networks: vec![network.to_owned().try_into().unwrap()], ..Trusted::default() }
+}
+
+impl World {
+    pub fn fail_times(&mut self, times: u32, user: &str, from: &str) -> Vec<Effect> {
+        (0..times).map(|_| self.fail(user, from)).last().unwrap()
+    }
+
+    pub fn fail_code(&mut self, user: &str, from: &str) -> Vec<Effect> {
+        self.with(user, from, |records, attempt, now| records.fail(attempt, Factor::Otp, None, now))
+    }
+
+    pub fn retry(&mut self, from: &str, digest: u32) -> bool {
+        let effects = self.with("alice", from, |it, attempt, now| {
+            it.fail(attempt, Factor::Password, Some(digest), now)
+        });
+        effects == [Effect::Failed { attempts: None }]
+    }
+
+    pub fn counters(&mut self) -> Vec<(String, u32, u32)> {
+        let counters =
+            self.with("alice", AWAY, |it, attempt, now| it.account.counters(&attempt.rules, now));
+        counters.into_iter().map(|it| (it.source.to_string(), it.failures, it.today)).collect()
+    }
+
+    pub fn impose(&mut self, user: &str, length: &str) {
+        self.with(user, AWAY, |it, _, now| {
+            it.account.tally.impose(Lock::manual(
+                Target::Account,
+                "root".into(),
+                None,
+                span(length),
+                now,
+            ))
+        });
+    }
+
+    pub fn refuses_key(&mut self, user: &str, from: &str) -> bool {
+        self.with(user, from, |it, attempt, now| it.key_refusal(attempt, now).is_some())
+    }
+}

@@ -1,5 +1,6 @@
 //! Runs one account's or source's facts through the same rules as a login.
 
+use tierlock_engine::Event;
 use tierlock_engine::policy::{Attempt, Effect, Lock, Origin, Records, Tally, Time};
 use tierlock_support::broker::{Shared, SharedRecord};
 
@@ -18,10 +19,9 @@ pub fn record_of(name: &Name, facts: &[&Fact], host: &str, now: Time, rules: Rul
         match &fact.what {
             What::Failure { user, origin, factor, .. } => {
                 let effects = records.fail(&attempt(user.as_deref(), origin), *factor, None, at);
-                if fact.key.host == host
-                    && effects.iter().any(|effect| matches!(effect, Effect::Locked(_)))
+                if let Some(Effect::Locked(lock)) = effects.last().filter(|_| fact.key.host == host)
                 {
-                    unannounced.extend(fact.as_failure());
+                    unannounced.extend(fact.as_failure().map(|failure| (failure, lock.rank)));
                 }
             }
             What::Success { user, source, origin, passed_otp } => {
@@ -35,7 +35,9 @@ pub fn record_of(name: &Name, facts: &[&Fact], host: &str, now: Time, rules: Rul
                 (records.account.tally.locks, records.source.locks) = locks;
             }
             What::Lock(_, lock) => {
-                unannounced.retain(|failure: &tierlock_engine::Event| failure.time != lock.since);
+                unannounced.retain(|(failure, rank): &(Event, _)| {
+                    failure.time != lock.since || *rank > lock.rank
+                });
                 match name {
                     Name::Account(_) => adopt(&mut records.account.tally, lock),
                     Name::Source(_) => adopt(&mut records.source, lock),
@@ -47,7 +49,7 @@ pub fn record_of(name: &Name, facts: &[&Fact], host: &str, now: Time, rules: Rul
                 reset = Some(at);
             }
             What::Lift(_, since) => {
-                records.account.lift(|lock| lock.since == *since && lock.is_liftable());
+                records.account.lift(|lock| lock.since == *since);
                 lifted.push(*since);
             }
         }
@@ -62,7 +64,12 @@ pub fn record_of(name: &Name, facts: &[&Fact], host: &str, now: Time, rules: Rul
         Name::Account(user) => SharedRecord::Account(user.clone(), records.account),
         Name::Source(source) => SharedRecord::Source(source.clone(), records.source),
     };
-    Shared { record, reset, lifted, earned_here: unannounced }
+    Shared {
+        record,
+        reset,
+        lifted,
+        earned_here: unannounced.into_iter().map(|(failure, _)| failure).collect(),
+    }
 }
 
 /// Keeps only the rules that bear on `name`'s record.

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use nix::errno::Errno;
 use nix::sys::signal::kill;
-use nix::unistd::{Pid, getpid};
+use nix::unistd::Pid;
 use serde::{Deserialize, Serialize};
 use tierlock_policy::{Factor, Span, Time};
 
@@ -18,6 +18,10 @@ use crate::{Change, Engine, Facts, Fault, Ledger, Login, Result, Scope, now};
 const LONGEST_CHECK: Span = Span(120_000);
 const TURN_POLL: Duration = Duration::from_millis(10);
 const TURN_POLLS: u32 = 1000;
+/// A caller waits only two seconds for the broker.
+const BROKERED_TURN_POLLS: u32 = 100;
+/// Unprivileged callers must not be able to crowd the spill area.
+const BROKERED_BACKLOG: usize = 512;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Pending {
@@ -49,13 +53,13 @@ impl Entry {
 }
 
 impl Engine {
-    pub(crate) fn announce(&self, login: &mut Login, factor: Factor) -> Result<()> {
+    pub(super) fn announce(&self, login: &mut Login, factor: Factor) -> Result<()> {
         let (attempt, scope) = (login.attempt.clone(), login.scope);
-        let pending = Pending {
-            pid: getpid().as_raw(),
-            pid_namespace: pid_namespace(),
-            facts: login.facts.clone(),
-        };
+        if scope != Scope::Host && self.spill.entries()?.len() >= BROKERED_BACKLOG {
+            return Err(Fault::Crowded);
+        }
+        let pending =
+            Pending { pid: login.pid, pid_namespace: pid_namespace(), facts: login.facts.clone() };
         let change = Change::Failure { attempt, scope, factor, digest: None };
         login.pending =
             Some(self.spill.add(&Entry { at: now(), change, pending: Some(pending) }, 0)?);
@@ -64,12 +68,12 @@ impl Engine {
 
     /// No more answers are checked at once than there are attempts left, or guessing in parallel
     /// would outrun the lock. The others queue, so parallel correct logins all pass.
-    pub(crate) fn wait_for_turn(&self, login: &Login, factor: Factor) -> Result<()> {
+    pub(super) fn wait_for_turn(&self, login: &Login, factor: Factor) -> Result<()> {
         let (Some(own), attempt, scope) = (&login.pending, &login.attempt, login.scope) else {
             return Ok(());
         };
         let is_its_turn = |ledger: &mut Ledger| {
-            let ahead = ledger.pending_before(own, attempt)?;
+            let ahead = ledger.pending_before(own, attempt, scope)?;
             Ok(ahead == 0
                 || !login.needs_announcing(ledger)?
                 || ledger.refusal(attempt, scope)?.is_some()
@@ -77,7 +81,7 @@ impl Engine {
                     .remaining(attempt, scope, factor)?
                     .is_none_or(|left| ahead < left as usize))
         };
-        for _ in 0..TURN_POLLS {
+        for _ in 0..if scope == Scope::Host { TURN_POLLS } else { BROKERED_TURN_POLLS } {
             if !self.config.is_enforcing() || self.view(is_its_turn)? {
                 return Ok(());
             }
@@ -86,24 +90,21 @@ impl Engine {
         Err(Fault::Crowded)
     }
 
-    pub(crate) fn withdraw(&self, login: &mut Login) {
+    pub(super) fn withdraw(&self, login: &mut Login) {
         if let Some(name) = login.pending.take() {
             self.spill.remove(&name);
         }
     }
 
     /// Whether another process took this login for dead, and has counted its failure.
-    pub(crate) fn was_counted_meanwhile(&self, login: &Login) -> bool {
+    pub(super) fn was_counted_meanwhile(&self, login: &Login) -> bool {
         login.pending.as_ref().is_some_and(|name| !self.spill.contains(name))
     }
 }
 
 impl Login {
-    /// A server's login from where the account has logged in before is spared the extra write. So
-    /// is an unprivileged caller's, which could as well not report at all.
-    pub(crate) fn needs_announcing(&self, ledger: &mut Ledger) -> Result<bool> {
-        Ok(self.scope == Scope::Host
-            && !self.attempt.rules.exempt
-            && (self.is_at_users_mercy || !self.is_known(ledger)?))
+    /// A server's login from where the account has logged in before is spared the extra write.
+    pub(super) fn needs_announcing(&self, ledger: &mut Ledger) -> Result<bool> {
+        Ok(!self.attempt.rules.exempt && (self.is_at_users_mercy || !self.is_known(ledger)?))
     }
 }
