@@ -5,6 +5,7 @@ mod delay;
 mod journal;
 mod load;
 mod logins;
+mod order;
 mod stand;
 
 const PARTS: [(&str, fn()); 8] = [
@@ -20,8 +21,10 @@ const PARTS: [(&str, fn()); 8] = [
 
 fn main() {
     let args: Vec<String> = std::env::args().skip(1).collect();
-    if args.first().is_some_and(|first| first == stand::CHILD) {
-        return stand::child(&args[1..]);
+    match args.first().map(String::as_str) {
+        Some(stand::CHILD) => return stand::child(&args[1..]),
+        Some(order::FLAG) => return order::write_linker_script(),
+        _ => {}
     }
     let names = PARTS.map(|(name, _)| name);
     assert!(args.iter().all(|arg| names.contains(&arg.as_str())), "the parts are {names:?}");

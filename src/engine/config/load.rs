@@ -106,7 +106,10 @@ fn last_good(path: &Path) -> PathBuf {
 
 fn remember(copy: &Path, contents: Option<&[u8]>) -> io::Result<()> {
     let Some(contents) = contents else { return fs::remove_file(copy) };
-    if files::if_present(fs::read(copy))?.as_deref() == Some(contents) {
+    // One byte more than the policy shows a longer copy, in a single read.
+    let mut kept = vec![0; contents.len() + 1];
+    let length = files::if_present(File::open(copy).and_then(|mut file| file.read(&mut kept)))?;
+    if length.and_then(|length| kept.get(..length)) == Some(contents) {
         return Ok(());
     }
     copy.parent().map_or(Ok(()), |dir| files::create_dir(dir, 0o700))?;
