@@ -1,5 +1,6 @@
 PREFIX ?= /usr
-CARGO  := scripts/cargo
+OWNER  := scripts/as-owner
+CARGO  := $(OWNER) cargo
 OUT    := target/release
 NODE_LINT := target/node/lint/node_modules/.bin
 
@@ -14,14 +15,14 @@ build: $(PRODUCT)
 $(PRODUCT): $(SOURCES)
 	@scripts/deps build
 	$(CARGO) build --release --locked
-	@for shell in bash fish zsh; do $(OUT)/tierlock completions $$shell >$(OUT)/completion.$$shell; done
-	@touch $@
+	@for shell in bash fish zsh; do $(OWNER) sh -c "$(OUT)/tierlock completions $$shell >$(OUT)/completion.$$shell"; done
+	@$(OWNER) touch $@
 
 # A PAM client and a stand-in verifier, for `make try`, the tests and the benchmark.
 $(RIG): Cargo.lock $(shell find tests/rig tests/verifier -type f)
 	@scripts/deps build
 	$(CARGO) build --release --locked -p tierlock-rig -p pam_verifier
-	@touch $@
+	@$(OWNER) touch $@
 
 try: $(PRODUCT) $(RIG)
 	@$(OUT)/try

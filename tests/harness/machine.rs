@@ -53,7 +53,7 @@ impl Machine {
         if !nix::unistd::geteuid().is_root()
             || Run::of(Command::new("unshare").args(namespaces).arg("true")).code != 0
         {
-            skip("it needs root and namespaces");
+            skip("it needs root and namespaces; run `sudo make test`");
             return None;
         }
         let scratch = tempfile::tempdir().unwrap();
