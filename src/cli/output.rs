@@ -16,7 +16,9 @@ pub fn paint(style: Style, text: impl Display) -> String {
     format!("{style}{text}{style:#}")
 }
 
-pub fn stdout() -> impl Write {
+pub type Stdout = BufWriter<anstream::AutoStream<io::StdoutLock<'static>>>;
+
+pub fn stdout() -> Stdout {
     BufWriter::new(anstream::stdout().lock())
 }
 

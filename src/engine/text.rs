@@ -12,6 +12,9 @@ pub fn inert(foreign: impl AsRef<[u8]>) -> String {
 }
 
 pub fn inert_up_to(foreign: &[u8], longest: usize) -> String {
+    if foreign.len() <= longest && foreign.iter().all(|byte| matches!(byte, b' '..=b'~')) {
+        return String::from_utf8_lossy(foreign).into_owned();
+    }
     let mut text = String::new();
     // Escapes only lengthen the text, so bytes past this point would be cut anyway.
     for chunk in foreign.get(..longest + 4).unwrap_or(foreign).utf8_chunks() {

@@ -52,6 +52,9 @@ fn a_missing_permission_says_to_use_root() {
 fn a_closed_pipe_ends_quietly_and_keeps_the_answer() {
     let host = Host::new("");
     host.login("alice").from(STRANGER).fail(5);
+    // Enough lines to fill every buffer, so that the write fails before the final flush does.
+    let journal = &host.journal_files()[0];
+    std::fs::write(journal, read(journal).repeat(100)).unwrap();
     let commands = [
         "status",
         "status --watch",
