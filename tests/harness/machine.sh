@@ -21,7 +21,8 @@ ln -s /proc/self/fd "$root/dev/fd"
 mount -t proc proc "$root/proc"
 mkdir -p "$root$project" "$root/old"
 mount --bind -o ro "$project" "$root$project"
-tar -C "$project/target/servers/root" -c . | tar -C "$root" -x --keep-directory-symlink --no-overwrite-dir
+tar -C "$project/target/servers/root" -c . |
+    tar -C "$root" -x --keep-directory-symlink --no-overwrite-dir --no-same-owner
 
 ip link set lo up
 cd "$root"
