@@ -60,7 +60,7 @@ fn the_table_is_faillocks_line_for_line() {
     };
     let agree = |args| {
         let ours = run(host.tierlock_command(""), args);
-        assert_eq!(ours, run(host.command("faillock"), args));
+        assert_eq!(ours, run(host.command("/usr/sbin/faillock"), args));
         ours.lines().count()
     };
     assert_eq!(
@@ -134,6 +134,11 @@ fn faillock_conf_becomes_a_policy_with_the_same_thresholds() {
 
 #[test]
 fn tallies_that_pam_faillock_wrote_carry_over_once() {
+    if !nix::unistd::geteuid().is_root() {
+        return skip(
+            "only as root can pam_faillock give each user their file; run `sudo make test`",
+        );
+    }
     let host = faillock_only("deny = 5");
     host.login("alice").from(STRANGER).service("old").fail(5);
     host.login("bob").from(HOME).service("old").fail(2);

@@ -130,10 +130,7 @@ fn a_login_waits_for_a_held_store_less_than_two_seconds() {
     host.login("alice").from(STRANGER).wrong();
     let _held = hold_the_store(&host);
     let trace = host.path("trace");
-    host.login("alice")
-        .from(STRANGER)
-        .under(&format!("strace -e trace=clock_nanosleep -o {}", trace.display()))
-        .wrong();
+    host.login("alice").from(STRANGER).traced("clock_nanosleep", &trace).wrong();
     let trace = read(trace);
     let naps = trace.lines().filter_map(|line| {
         line.split_once("{tv_sec=0, tv_nsec=")?.1.split('}').next()?.parse::<u64>().ok()
@@ -168,12 +165,7 @@ fn a_lock_is_synced_before_its_message_is_shown() {
     let alice = host.login("alice").from(STRANGER);
     alice.fail(4);
     let trace = host.path("trace");
-    alice
-        .under(&format!(
-            "strace -y -e trace=openat,write,pwrite64,writev,fdatasync -o {}",
-            trace.display()
-        ))
-        .wrong();
+    alice.traced("openat,write,pwrite64,writev,fdatasync", &trace).wrong();
     let trace = read(trace);
     let before: Vec<_> = trace
         .lines()

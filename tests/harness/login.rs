@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Seek, Write};
+use std::path::Path;
 use std::process::{Child, ChildStdout, Command, Stdio};
 
 use nix::sys::signal::{Signal, kill};
@@ -92,6 +93,12 @@ impl<'a> Login<'a> {
     pub fn under(mut self, wrapper: &str) -> Self {
         self.wrapper = wrapper.split_whitespace().map(String::from).collect();
         self
+    }
+
+    /// Has strace write these system calls to `file`. It must not see the client's pretended uid.
+    pub fn traced(self, calls: &str, file: &Path) -> Self {
+        let strace = "env -u RIG_CALLER strace -E RIG_CALLER=0 -y";
+        self.under(&format!("{strace} -e trace={calls} -o {}", file.display()))
     }
 
     /// For floods, whose lines would not fit in memory.

@@ -12,9 +12,9 @@ mount -t overlay overlay -o "lowerdir=/,upperdir=$scratch/upper,workdir=$scratch
 for dir in dev run tmp; do
     mount -t tmpfs -o mode=755 tmpfs "$root/$dir"
 done
-chmod 1777 "$root/tmp"
 cp -a /dev/{null,zero,full,random,urandom,tty} "$root/dev"
 mkdir "$root"/dev/{pts,shm}
+chmod 1777 "$root"/{tmp,dev/shm}
 mount -t devpts -o newinstance,ptmxmode=666 devpts "$root/dev/pts"
 ln -s pts/ptmx "$root/dev/ptmx"
 ln -s /proc/self/fd "$root/dev/fd"
