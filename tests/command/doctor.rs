@@ -17,7 +17,10 @@ fn host_with(stack: &str) -> Host {
     let host = Host::new("");
     fs::create_dir(host.path("stacks")).unwrap();
     fs::copy(built("libpam_verifier.so"), host.path("pam_sss.so")).unwrap();
-    let ours = format!("{} conf={}", built("libpam_tierlock.so").display(), host.conf().display());
+    // Under `sudo make test` the built module is the caller's, which doctor rightly objects to.
+    let module = host.path("pam_tierlock.so");
+    fs::copy(built("libpam_tierlock.so"), &module).unwrap();
+    let ours = format!("{} conf={}", module.display(), host.conf().display());
     host.write(
         "stacks/common-auth",
         stack

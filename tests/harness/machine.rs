@@ -18,6 +18,14 @@ pub struct Machine {
     _scratch: TempDir,
 }
 
+/// The system that is copied may run tierlock itself.
+const WITHOUT_TIERLOCK: &str = r"
+    if command -v tierlock-setup; then tierlock-setup disable; fi
+    rm -rf /etc/security/tierlock.toml /{etc,var/lib,var/log}/tierlock* /etc/ssh/sshd_config.d
+    userdel --force tierlock || true
+    for group in tierlock tierlock-services; do groupdel $group || true; done
+";
+
 const USERS: &str = r"
     for user in alice bob sshd; do
         id $user >/dev/null 2>&1 || useradd --create-home --shell /bin/sh $user
@@ -70,6 +78,7 @@ impl Machine {
             "the root is private"
         );
         machine.collect_syslog();
+        machine.sh(WITHOUT_TIERLOCK).ok();
         machine.sh(USERS).ok();
         Some(machine)
     }

@@ -75,6 +75,8 @@ fn main() {
             Order::Become(uid) => nix::unistd::setuid(uid.into()).unwrap(),
             Order::Exit => std::process::exit(0),
             Order::Repeat { threads, times, first, user, from, password } => {
+                // nss_wrapper loads its file on first use, and meanwhile other threads find nobody.
+                nix::unistd::User::from_name("root").unwrap();
                 let numbers = |thread| (0..times).map(move |turn| first + thread * times + turn);
                 let log_in = |number| log_in(&stack.0, &stack.1, number, [&user, &from, &password]);
                 let passed = std::thread::scope(|scope| {
