@@ -18,10 +18,10 @@ pub struct Machine {
     _scratch: TempDir,
 }
 
-/// The system that is copied may run tierlock itself.
+/// The system that is copied may run sshd and tierlock itself.
 const WITHOUT_TIERLOCK: &str = r"
     if command -v tierlock-setup; then tierlock-setup disable; fi
-    rm -rf /etc/security/tierlock.toml /{etc,var/lib,var/log}/tierlock* /etc/ssh/sshd_config.d
+    rm -rf /etc/security/tierlock.toml /{etc,var/lib,var/log}/tierlock* /etc/ssh/sshd_config*
     userdel --force tierlock || true
     for group in tierlock tierlock-services; do groupdel $group || true; done
 ";
