@@ -213,7 +213,7 @@ impl Authentication {
             .filter(|_| is_invited && !self.is_silent && self.desk.config().is_enforcing());
         let is_vetoed =
             verdict != Verdict::OPEN && !is_invited && self.desk.config().is_enforcing();
-        let delay = self.delay_left().filter(|_| is_vetoed);
+        let delay = if is_vetoed { self.delay_left() } else { None };
         (Outcome { user: self.user, veto: is_vetoed.then_some(verdict), message }, delay)
     }
 }

@@ -4,7 +4,6 @@ SECTIONS { .text.hot : { *crtbegin*(.text .text.*) *(
 .text*._RINvNvMs2_NtCs*_5alloc7raw_vecINtB8_11RawVecInnerpE7reserve21do_reserve_and_handleNtNtBa_5alloc6GlobalEBa_
 .text*._RINvNvMs2_NtCs*_5alloc7raw_vecINtB8_11RawVecInnerpE7reserve21do_reserve_and_handleNtNtBa_5alloc6GlobalECs*_3std
 .text*._RINvNvMs2_NtCs*_5alloc7raw_vecINtB8_11RawVecInnerpE7reserve21do_reserve_and_handleNtNtBa_5alloc6GlobalECs*_9addr2line
-.text*._RINvNvNtCs*_3std2io19default_read_to_end16small_probe_readNtNtB6_2fs4FileEB6_
 .text*._RNvCs*_7___rustc12___rust_alloc
 .text*._RNvCs*_7___rustc14___rust_realloc
 .text*._RNvCs*_7___rustc19___rust_alloc_zeroed
@@ -17,7 +16,6 @@ SECTIONS { .text.hot : { *crtbegin*(.text .text.*) *(
 .text*._RNvMNtCs*_5alloc5allocNtB2_6Global18alloc_impl_runtime.287
 .text*._RNvMNtCs*_5alloc5allocNtB2_6Global18alloc_impl_runtime.549
 .text*._RNvMNtCs*_5alloc6stringNtB2_6String15from_utf8_lossy
-.text*._RNvMNtCs*_5alloc6stringNtB2_6String4push.269
 .text*._RNvMNtNtCs*_4core3net6parserNtB2_6Parser14read_ipv4_addr
 .text*._RNvMNtNtNtNtCs*_3std3sys3pal4unix4timeNtB2_8Timespec12sub_timespec
 .text*._RNvMNtNtNtNtCs*_3std3sys3pal4unix4timeNtB2_8Timespec3now
@@ -148,7 +146,6 @@ SECTIONS { .text.hot : { *crtbegin*(.text .text.*) *(
 .text*._ZN11toml_parser7decoder6string15basic_unescaped17h*
 .text*._ZN11toml_parser7decoder6string19decode_basic_string17h*
 .text*._ZN12pam_tierlock11transaction11Transaction9open_desk17h*
-.text*._ZN12pam_tierlock14authentication14Authentication10delay_left17h*
 .text*._ZN12pam_tierlock14authentication14Authentication4note17h*
 .text*._ZN12pam_tierlock14authentication7message17h*
 .text*._ZN12pam_tierlock4desk4Desk4step17h*
@@ -247,7 +244,6 @@ SECTIONS { .text.hot : { *crtbegin*(.text .text.*) *(
 .text*._ZN15tierlock_engine6secret6Secret14read_or_create17h*
 .text*._ZN15tierlock_engine6secret6Secret4hash17h*
 .text*._ZN15tierlock_engine6secret6Secret4read17h*
-.text*._ZN15tierlock_engine6secret6random17h*
 .text*._ZN15tierlock_engine7journal10write_line17h*
 .text*._ZN15tierlock_engine7journal3Day2of17h*
 .text*._ZN15tierlock_engine7journal4open17h*
@@ -267,6 +263,7 @@ SECTIONS { .text.hot : { *crtbegin*(.text .text.*) *(
 .text*._ZN3nix6unistd7sysconf17h*
 .text*._ZN3pam6macros12extract_argv17h*
 .text*._ZN3pam6module7cleanup17h*
+.text*._ZN3std2fs4File4open17h*
 .text*._ZN3std2fs8metadata17h*
 .text*._ZN3std2io5error14repr_bitpacked11decode_repr17h*
 .text*._ZN3std3sys12thread_local6native5eager7destroy17h*
@@ -413,6 +410,7 @@ SECTIONS { .text.hot : { *crtbegin*(.text .text.*) *(
 .text*._ZN5alloc3vec16Vec$LT$T$C$A$GT$15append_elements17h*
 .text*._ZN5alloc3vec16Vec$LT$T$C$A$GT$4push17h*
 .text*._ZN5alloc3vec16Vec$LT$T$C$A$GT$7reserve17h*
+.text*._ZN5alloc3vec9from_elem17h*
 .text*._ZN5alloc4sync16Arc$LT$T$C$A$GT$9drop_slow17h*
 .text*._ZN5alloc5boxed16Box$LT$T$C$A$GT$13new_uninit_in17h*
 .text*._ZN5alloc6borrow12Cow$LT$B$GT$10into_owned17h*
@@ -474,7 +472,6 @@ SECTIONS { .text.hot : { *crtbegin*(.text .text.*) *(
 .text*._ZN97_$LT$serde_core..de..value..MapDeserializer$LT$I$C$E$GT$$u20$as$u20$serde_core..de..MapAccess$GT$15next_value_seed17h*
 .text*._ZN99_$LT$alloc..collections..btree..map..BTreeMap$LT$K$C$V$C$A$GT$$u20$as$u20$core..ops..drop..Drop$GT$4drop17h*
 .text*._ZN99_$LT$alloc..collections..btree..map..IntoIter$LT$K$C$V$C$A$GT$$u20$as$u20$core..ops..drop..Drop$GT$4drop17h*
-.text*._ZN9getrandom8backends27linux_android_with_fallback4init17h*
 .text*._ZN9siphasher6common9u8to64_le17h*
 .text*.pam_sm_acct_mgmt
 .text*.pam_sm_authenticate

@@ -27,9 +27,10 @@ pub fn write_linker_script() {
     .ok();
 
     let profile = read(profile);
-    let of_module = profile
-        .split("\nob=")
-        .filter(|part| part.lines().next().is_some_and(|it| it.ends_with("module.so")));
+    // valgrind names no file for code outside `.text`, such as what the last list has moved.
+    let is_module = |file: &str| file.ends_with("module.so") || file == "???";
+    let of_module =
+        profile.split("\nob=").filter(|part| part.lines().next().is_some_and(is_module));
     let names = of_module
         .flat_map(str::lines)
         .filter_map(|line| line.strip_prefix("fn="))
