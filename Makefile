@@ -15,6 +15,7 @@ build: $(PRODUCT)
 $(PRODUCT): $(SOURCES)
 	@scripts/deps build
 	$(CARGO) build --release --locked
+	$(CARGO) build --profile guard --locked -p pam_tierlock_guard
 	@for shell in bash fish zsh; do $(OWNER) sh -c "$(OUT)/tierlock completions $$shell >$(OUT)/completion.$$shell"; done
 	@$(OWNER) touch $@
 
@@ -28,7 +29,7 @@ try: $(PRODUCT) $(RIG)
 	@$(OUT)/try
 
 test:
-	@scripts/deps build test deb rpm
+	@scripts/deps build test services deb rpm
 	$(MAKE) $(PRODUCT) $(RIG)
 	$(CARGO) test --workspace --locked --no-fail-fast
 

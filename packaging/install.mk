@@ -15,6 +15,7 @@ into = $(foreach file,$(wildcard $(1)),644:$(file):$(2)/$(notdir $(file)))
 part = $(word $(1),$(subst :, ,$(2)))
 FILES = \
 	644:$(OUT)/libpam_tierlock.so:$(PAMDIR)/pam_tierlock.so \
+	644:target/guard/libpam_tierlock_guard.so:$(PAMDIR)/pam_tierlock_guard.so \
 	755:$(OUT)/tierlock:$(PREFIX)/bin/tierlock \
 	755:packaging/tierlock-setup:$(PREFIX)/sbin/tierlock-setup \
 	755:$(OUT)/tierlockd:$(PREFIX)/sbin/tierlockd \
@@ -30,6 +31,7 @@ FILES = \
 	$(call into,conf/*.toml conf/*.yml,$(DOCDIR)/conf) \
 	$(call into,conf/pam.d/*,$(DOCDIR)/conf/pam.d) \
 	$(call into,conf/sshd/*,$(DOCDIR)/conf/sshd) \
+	$(call into,packaging/selinux/*,$(SHARE)/selinux/packages) \
 	$(FILES_$(FAMILY))
 FILES_debian = \
 	644:$(OUT)/completion.zsh:$(SHARE)/zsh/vendor-completions/_tierlock \
@@ -37,8 +39,7 @@ FILES_debian = \
 FILES_redhat = \
 	644:$(OUT)/completion.zsh:$(SHARE)/zsh/site-functions/_tierlock \
 	644:packaging/authselect/system-auth:$(PROFILE)/password-auth \
-	$(call into,packaging/authselect/*,$(PROFILE)) \
-	$(call into,packaging/selinux/*,$(SHARE)/selinux/packages)
+	$(call into,packaging/authselect/*,$(PROFILE))
 SHARED_WITH_SSSD := nsswitch.conf postlogin dconf-db dconf-locks
 
 define newline
@@ -55,7 +56,8 @@ ifeq ($(FAMILY),redhat)
 	@$(foreach name,$(SHARED_WITH_SSSD),ln -sf ../../default/sssd/$(name) "$(DESTDIR)$(PROFILE)/$(name)"$(newline))
 endif
 ifeq ($(DESTDIR),)
-	@if selinuxenabled 2>/dev/null; then semodule -i $(SHARE)/selinux/packages/tierlock.cil; fi
+	@if selinuxenabled 2>/dev/null; then semodule -X 200 -i $(SHARE)/selinux/packages/tierlock.cil \
+		&& restorecon -Ri /var/lib/tierlock /var/log/tierlock /run/tierlock; fi
 	@if command -v systemd-sysusers >/dev/null; then systemd-sysusers $(PREFIX)/lib/sysusers.d/tierlock.conf \
 		&& systemd-tmpfiles --create $(PREFIX)/lib/tmpfiles.d/tierlock.conf; fi
 	@echo "Installed. To protect this host, run: sudo $(PREFIX)/sbin/tierlock-setup enable"
@@ -67,7 +69,7 @@ uninstall:
 ifeq ($(DESTDIR),)
 	packaging/tierlock-setup disable
 	@if [ -d /run/systemd/system ]; then systemctl disable --now $(notdir $(wildcard packaging/systemd/*)) || true; fi
-	@if selinuxenabled 2>/dev/null; then semodule -r tierlock || true; fi
+	@if selinuxenabled 2>/dev/null; then semodule -X 200 -r tierlock || true; fi
 endif
 	@rm -f $(foreach file,$(FILES),"$(DESTDIR)$(call part,3,$(file))")
 	@rm -rf "$(DESTDIR)$(DOCDIR)" "$(DESTDIR)$(PROFILE)"

@@ -18,11 +18,12 @@ that the owner logs in from open. Run "tierlock-setup enable" to turn it on.
 %install
 make -C "%{project}" install DESTDIR="%{buildroot}" PREFIX=/usr FAMILY=redhat PAMDIR=/usr/lib64/security
 install -D -m 644 "%{project}/LICENSE" "%{buildroot}/usr/share/licenses/tierlock/LICENSE"
-chmod 755 "%{buildroot}/usr/lib64/security/pam_tierlock.so"
+chmod 755 "%{buildroot}"/usr/lib64/security/pam_tierlock*.so
 
 %post
 if command -v semodule >/dev/null; then
     semodule -X 200 -i /usr/share/selinux/packages/tierlock.cil || :
+    restorecon -Ri /var/lib/tierlock /var/log/tierlock /run/tierlock || :
 fi
 systemd-sysusers tierlock.conf || :
 systemd-tmpfiles --create tierlock.conf || :
@@ -46,7 +47,7 @@ fi
 %doc /usr/share/doc/tierlock
 /usr/bin/tierlock
 /usr/sbin/*
-/usr/lib64/security/pam_tierlock.so
+/usr/lib64/security/pam_tierlock*.so
 /usr/lib/systemd/system/tierlock-*
 /usr/lib/sysusers.d/tierlock.conf
 /usr/lib/tmpfiles.d/tierlock.conf
