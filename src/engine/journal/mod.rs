@@ -1,12 +1,14 @@
 //! The history: one file of JSON lines per UTC day.
 
+mod blank;
 mod budget;
 mod erase;
+mod mend;
 mod read;
 mod summary;
 
 use std::fs::{self, File, Permissions};
-use std::io::{self, Write};
+use std::io::{self, Seek, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt, chown, fchown};
 use std::path::{Path, PathBuf};
 
@@ -14,6 +16,7 @@ use nix::unistd::{Group, geteuid};
 use tierlock_policy::{Span, Time};
 
 pub use erase::erase;
+pub use mend::mend;
 pub use read::{Position, Reader, parse_line};
 
 use crate::config::Journal;
@@ -23,6 +26,8 @@ use crate::{Event, Result, files};
 /// The group that may read the journal, if it exists.
 pub const GROUP: &str = "tierlock";
 const FILE_MODE: u32 = 0o640;
+/// For what other logins append between our look at a file's size and our write.
+const MARGIN: u64 = 1 << 20;
 
 /// One day's file.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -65,19 +70,27 @@ pub fn append(journal: &Journal, event: &Event) -> Result<()> {
     // By the clock and not by the event, since followers never go back to an earlier day.
     let day = Day::of(&journal.dir, crate::now());
     let (file, size) = open(journal, &day).during("write", &day.path)?;
-    let write = |event: &Event| write_line(&file, size, &line_of(event)?);
+    let write = |event: &Event| write_line(&day, &file, size, &line_of(event)?);
     let written = match budget::has_room(journal, &day, size, event)? {
+        true if must_outlast_a_power_cut(event) => write(event).and_then(|()| file.sync_data()),
         true => write(event),
         false => summary::count(&day, event, write),
     };
     written.during("write", &day.path)
 }
 
+/// `repair` works out from these which locks are in force.
+fn must_outlast_a_power_cut(event: &Event) -> bool {
+    event.event.starts_a_lock() || event.by.is_some()
+}
+
 /// Writes a line that could not be written when it was made.
 pub(crate) fn append_line(journal: &Journal, line: &[u8], now: Time) -> Result<()> {
     let day = Day::of(&journal.dir, now);
     open(journal, &day)
-        .and_then(|(file, size)| write_line(&file, size, line))
+        .and_then(|(file, size)| {
+            write_line(&day, &file, size, line).and_then(|()| file.sync_data())
+        })
         .during("write", &day.path)
 }
 
@@ -88,21 +101,25 @@ pub(crate) fn line_of(event: &Event) -> io::Result<Vec<u8>> {
 }
 
 /// One `write` in append mode, so that lines from parallel logins never interleave.
-fn write_line(mut file: &File, size: u64, line: &[u8]) -> io::Result<()> {
-    // The margin is for what others append meanwhile.
-    files::ensure_may_reach(size + (1 << 20))?;
-    if file.write(line)? == line.len() { Ok(()) } else { Err(io::ErrorKind::StorageFull.into()) }
+fn write_line(day: &Day, mut file: &File, size: u64, line: &[u8]) -> io::Result<()> {
+    files::ensure_may_reach(size + MARGIN)?;
+    if file.write(line)? < line.len() {
+        return Err(io::ErrorKind::StorageFull.into());
+    }
+    // The line is kept whether or not this works.
+    let _ = mend::ahead_of(day, file, file.stream_position()?.saturating_sub(line.len() as u64));
+    Ok(())
 }
 
 fn open(journal: &Journal, day: &Day) -> io::Result<(File, u64)> {
-    let file = match files::if_present(files::options().append(true).open(&day.path))? {
+    let file = match files::if_present(files::options().read(true).append(true).open(&day.path))? {
         Some(file) => file,
         None => begin_day(journal, day)?,
     };
     let metadata = file.metadata()?;
-    // Checked on every open, because the login that created the file may have been killed.
-    if metadata.mode() & 0o777 != FILE_MODE && metadata.len() == 0 {
-        share(&file)?;
+    // The login that created the file may have been killed, or have lacked the right to do this.
+    if metadata.mode() & 0o040 == 0 {
+        let _ = share(&file);
     }
     Ok((file, metadata.len()))
 }
@@ -114,12 +131,16 @@ fn begin_day(journal: &Journal, day: &Day) -> io::Result<File> {
     }
     // Reckoned from the last day of use, so that one login under a wrong clock wipes nothing.
     let days = days(&journal.dir).unwrap_or_default();
-    let today = days.iter().rfind(|old| *old < day).map_or(day.start, Day::end);
+    let previous = days.iter().rfind(|old| *old < day);
+    let _ = previous.map(mend::close);
+    let today = previous.map_or(day.start, Day::end);
     for old in days.iter().filter(|old| old.end() + journal.keep <= today) {
         let _ = fs::remove_file(&old.path);
         let _ = fs::remove_file(summary::path(old));
     }
-    files::options().append(true).create(true).open(&day.path)
+    let file = files::options().read(true).append(true).create(true).open(&day.path)?;
+    let _ = File::open(&journal.dir).and_then(|dir| dir.sync_all());
+    Ok(file)
 }
 
 /// Under `su` a new file would belong to the caller's group, so the group is always set.

@@ -136,10 +136,12 @@ impl Reader {
 }
 
 /// A writer that was cut off leaves no newline, so the next event may follow on the same line.
-/// Quotes inside a value are escaped, so foreign text cannot fake the start of one.
 pub fn parse_line(line: &[u8]) -> Option<Event> {
-    serde_json::from_slice(line).ok().or_else(|| {
-        let start = line.windows(LINE_START.len()).rposition(|window| window == LINE_START)?;
-        serde_json::from_slice(line.get(start..)?).ok()
-    })
+    let last = || serde_json::from_slice(line.get(last_event_start(line)?..)?).ok();
+    serde_json::from_slice(line).ok().or_else(last)
+}
+
+/// Quotes inside a value are escaped, so foreign text cannot fake the start of an event.
+pub(super) fn last_event_start(line: &[u8]) -> Option<usize> {
+    line.windows(LINE_START.len()).rposition(|window| window == LINE_START)
 }
