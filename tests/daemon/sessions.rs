@@ -72,22 +72,20 @@ fn by_default_an_attack_ends_nothing() {
     assert_alive(&mut alice);
 }
 
-/// logind needs systemd as process 1, so a script stands in for `loginctl`.
+/// `make test-boot` does the same with logind.
 #[test]
-fn where_logind_runs_it_is_asked_to_end_each_session() {
-    let Some((machine, _broker)) = machine(true) else { return };
-    machine.sh("mkdir -p /run/systemd/seats; rm -f /usr/bin/loginctl").ok();
-    machine.write(
-        "/usr/bin/loginctl",
-        "#!/bin/sh\necho \"$*\" >>/root/asked\n[ $1 != show-user ] || echo 7 c2\n",
-    );
-    machine.sh("chmod +x /usr/bin/loginctl").ok();
+fn without_utmp_it_ends_a_login_and_a_job_left_by_another_and_spares_the_accounts_service() {
+    let Some((machine, broker)) = machine(true) else { return };
+    machine.sh("rm /run/utmp; echo 'session required pam_loginuid.so' >>/etc/pam.d/sshd").ok();
+    let job = "'nohup sleep 1000 >/dev/null 2>&1 &'";
+    Run::of(&mut machine.ssh_command("alice", "127.0.0.2", "publickey", "", job)).ok();
+    let _login = open_login(&machine, "alice");
+    let service = Background::start(&mut machine.command_as("alice", "echo $$; exec sleep 1000"));
+    service.wait_for("\n");
+
     attack(&machine, "alice");
     assert_has(machine.logged("event=SESSIONS_REVOKED"), "count=2");
-    assert!(
-        machine
-            .sh("cat /root/asked")
-            .ok()
-            .ends_with("--value\nterminate-session 7\nterminate-session c2\n")
-    );
+    let living = || machine.sh("pgrep -u alice --runstates R,S,D").ok();
+    eventually("only the service to be left", || (living() == service.output()).then_some(()));
+    assert_lacks(broker.output() + &machine.syslog(), "cannot");
 }
