@@ -1,7 +1,7 @@
 //! The login records in `utmp` and `wtmp`, which are arrays of libc's `struct utmpx`.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::io::{self, BufRead, BufReader, Read};
 use std::mem::offset_of;
 use std::net::IpAddr;
 use std::path::Path;
@@ -19,6 +19,12 @@ pub struct Login {
 /// A record that is cut short ends the file.
 pub fn logins(path: &Path) -> io::Result<impl Iterator<Item = Login> + use<>> {
     let mut file = BufReader::new(File::open(path)?);
+    // A record begins with its type, which is a small number.
+    let first_type = file.fill_buf()?.first_chunk().copied().map_or(0, i16::from_ne_bytes);
+    if !(libc::EMPTY..=libc::ACCOUNTING).contains(&first_type) {
+        let cause = "it holds no login records; if it is compressed, unpack it first";
+        return Err(io::Error::new(io::ErrorKind::InvalidData, cause));
+    }
     let records = std::iter::from_fn(move || {
         let mut record = [0; size_of::<utmpx>()];
         file.read_exact(&mut record).ok().map(|()| record)

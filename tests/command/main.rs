@@ -7,3 +7,5 @@ mod faillock;
 mod journal;
 mod log;
 mod manual;
+mod power_cut;
+mod wtmpdb;

@@ -1,7 +1,7 @@
 //! `tierlock import logins`
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 use serde_json::json;
@@ -9,12 +9,22 @@ use tierlock_engine::policy::{AccountRecord, Source};
 use tierlock_engine::{Scope, now};
 use tierlock_support::utmp;
 
+use super::wtmpdb;
 use crate::context::Context;
 use crate::output::{self, count};
 
+/// Debian and SUSE keep wtmpdb in different places, and rotate it under different names.
+const STANDARD_FILES: [&str; 5] = [
+    "/var/log/wtmp.1",
+    "/var/log/wtmp",
+    "/var/log/wtmp.db.1",
+    "/var/log/wtmp*.db",
+    "/var/lib/wtmpdb/wtmp*.db",
+];
+
 #[derive(clap::Args)]
 pub struct Args {
-    /// Login records [default: /var/log/wtmp.1 and /var/log/wtmp]
+    /// Files of wtmp or wtmpdb [default: this host's own, and the last that were rotated]
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
 }
@@ -22,17 +32,17 @@ pub struct Args {
 pub fn run(context: &Context, args: &Args) -> Result<()> {
     context.actor()?;
     let (engine, now) = (&context.engine, now());
-    let standard = ["/var/log/wtmp.1", "/var/log/wtmp"]
-        .map(PathBuf::from)
+    let standard = STANDARD_FILES
         .into_iter()
+        .flat_map(glob::glob)
+        .flatten()
+        .flatten()
         .filter(|file| file.exists());
     let files = if args.files.is_empty() { standard.collect() } else { args.files.clone() };
 
     let mut by_name: BTreeMap<Vec<u8>, AccountRecord> = BTreeMap::new();
     for file in &files {
-        for login in
-            utmp::logins(file).with_context(|| format!("cannot read {}", file.display()))?
-        {
+        for login in read(file).with_context(|| format!("cannot read {}", file.display()))? {
             let is_recent = login.at <= now && now - login.at < engine.config.account.familiar_for;
             if let Some(address) = login.address.filter(|_| is_recent) {
                 let source = Source::of_address(address, engine.config.source.ipv6_prefix);
@@ -58,13 +68,20 @@ pub fn run(context: &Context, args: &Args) -> Result<()> {
     let sources: usize = known.iter().map(|(_, logins)| logins.len()).sum();
     Ok(match context.json {
         true => output::print_json(&json!({ "accounts": known.len(), "sources": sources })),
-        false if files.is_empty() => {
-            output::print("This host keeps no wtmp. Sources become familiar as people log in.")
-        }
+        false if files.is_empty() => output::print(
+            "This host keeps no wtmp or wtmpdb. Sources become familiar as people log in.",
+        ),
         false => output::print(format_args!(
             "Made {} familiar to {}.",
             count(sources, "source"),
             count(known.len(), "account")
         )),
     }?)
+}
+
+fn read(file: &Path) -> Result<Box<dyn Iterator<Item = utmp::Login>>> {
+    Ok(match wtmpdb::is_database(file)? {
+        true => Box::new(wtmpdb::logins(file)?.into_iter()),
+        false => Box::new(utmp::logins(file)?),
+    })
 }

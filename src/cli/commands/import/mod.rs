@@ -2,6 +2,7 @@
 
 mod faillock;
 mod logins;
+mod wtmpdb;
 
 use std::path::Path;
 use std::process::ExitCode;
