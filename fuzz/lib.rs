@@ -5,7 +5,7 @@ use std::path::Path;
 
 use tierlock::stack::{Stacks, Walk};
 use tierlock_engine::policy::{
-    Account, AccountRecord, Factor, Origin, Records, SourceRecord, Span, Time,
+    Account, AccountRecord, Guess, Origin, Records, SourceRecord, Span, Time,
 };
 use tierlock_engine::{Config, Engine, journal, text};
 
@@ -39,10 +39,12 @@ pub fn records(input: &[u8]) {
     records.account.expire(NOW);
     records.source.expire(NOW);
     records.account.counters(&attempt.rules, NOW);
-    let was_refused = records.refusal(&attempt, NOW).is_some();
-    records.fail(&attempt, Factor::Password, Some(1), NOW);
-    records.succeed(&attempt, true, NOW);
-    assert!(!was_refused || records.refusal(&attempt, NOW).is_some());
+    let standing = attempt.standing(&records.account.logins, &records.account.logins, NOW);
+    let was_refused = records.refusal(&attempt, standing, NOW).is_some();
+    records.fail(&attempt, standing, Guess { digest: Some(1), ..Guess::default() }, NOW);
+    records.succeed(&attempt, standing, true, NOW);
+    records.account.admit(&attempt, NOW);
+    assert!(!was_refused || records.refusal(&attempt, standing, NOW).is_some());
 }
 
 /// A line that parses can be written again, and makes one harmless syslog line.

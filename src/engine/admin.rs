@@ -12,6 +12,7 @@ pub struct Actor(pub String);
 impl Engine {
     /// Returns the locks that it lifted. Works through the spill area on a full disk.
     pub fn reset(&self, subject: &Subject, actor: &Actor) -> Result<Vec<Lock>> {
+        self.drop_answers(subject);
         let effects = self.submit(&Change::Reset(subject.clone()), |_| Ok(()))?.effects;
         // A reset that lifts nothing here is still logged: a fleet may have failures to clear.
         let logged = if effects.is_empty() { &[Effect::CounterReset] } else { effects.as_slice() };
@@ -30,6 +31,7 @@ impl Engine {
         let mut all = Vec::new();
         // In batches, so that logins get their turn and copy-on-write has room.
         for batch in subjects.chunks(2000) {
+            batch.iter().for_each(|subject| self.drop_answers(subject));
             let changes: Vec<_> = batch.iter().cloned().map(Change::Reset).collect();
             let effects: Vec<Vec<Effect>> = self
                 .transact(|ledger| changes.iter().map(|change| ledger.apply(change)).collect())
@@ -49,6 +51,12 @@ impl Engine {
             ..Event::new(Kind::CounterReset, now())
         }]);
         Ok(all)
+    }
+
+    fn drop_answers(&self, subject: &Subject) {
+        if let Subject::Account(account) = subject {
+            self.answers.drop_those_of(account);
+        }
     }
 
     pub fn lock(

@@ -6,8 +6,9 @@ use std::fmt::Display;
 use nix::unistd::User;
 use tierlock_policy::{Account, Attempt, Membership, Origin};
 
+use crate::answers::Answers;
 use crate::secret::Secret;
-use crate::spill::{Entry, Spill};
+use crate::spill::{self, Entry, Spill};
 use crate::{Change, Config, Event, Kind, Level, Result, audit, identity, journal, text};
 
 type Syslog = Box<dyn Fn(Level, &str) + Send>;
@@ -16,6 +17,7 @@ type Syslog = Box<dyn Fn(Level, &str) + Send>;
 pub struct Engine {
     pub config: Config,
     pub(crate) spill: Spill,
+    pub(crate) answers: Answers,
     secret: OnceCell<Secret>,
     syslog: Syslog,
     /// Each fault once, and whether it has been logged yet.
@@ -25,7 +27,8 @@ pub struct Engine {
 impl Engine {
     pub fn new(config: Config, syslog: impl Fn(Level, &str) + Send + 'static) -> Engine {
         let (secret, complaints) = Default::default();
-        Engine { spill: Spill::of(&config), config, secret, syslog: Box::new(syslog), complaints }
+        let (spill, answers) = (Spill::of(&config), Answers::of(&config));
+        Engine { spill, answers, config, secret, syslog: Box::new(syslog), complaints }
     }
 
     pub(crate) fn secret(&self) -> &Secret {
@@ -86,8 +89,8 @@ impl Engine {
             && !is_routine
             && (event.uid.is_some() || event.by.is_some())
         {
-            let entry = Entry { at: event.time, change: Change::Unlogged(line), pending: None };
-            let _ = self.spill.entries().and_then(|backlog| self.spill.add(&entry, backlog.len()));
+            let (record, change) = (spill::JOURNAL.to_vec(), Change::Unlogged(line));
+            let _ = self.spill.add(&Entry { at: event.time, record, change, standing: None });
         }
     }
 

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use nix::errno::Errno;
 
@@ -24,12 +25,16 @@ pub enum Fault {
     NewerFormat(u32),
     #[error("cannot write the store: {0}")]
     Lmdb(String),
+    #[error("cannot reach the broker at {}: it is not running", .0.display())]
+    NoBroker(PathBuf),
     #[error("the broker refused: {0}")]
     Broker(String),
-    #[error("the spill area is full")]
-    SpillFull,
-    #[error("too many attempts are under way at once")]
+    #[error("this user has asked the broker too much within a minute")]
+    OverRate,
+    #[error("the broker is busy with this user's other requests")]
     Crowded,
+    #[error("the broker does not serve this user")]
+    Unserved,
 }
 
 impl Fault {
@@ -40,6 +45,25 @@ impl Fault {
             Fault::Users(errno) => is_starvation(&(*errno).into()),
             _ => false,
         }
+    }
+
+    /// A web server that no broker serves has the same fault at each request.
+    pub(crate) fn is_worth_a_line(&self) -> bool {
+        static LAST_LOGGED: AtomicU64 = AtomicU64::new(0);
+        match self {
+            // The broker logs this itself.
+            Fault::Unserved => false,
+            Fault::NoBroker(_) => {
+                let ten_minutes = crate::now().0 / 600_000;
+                LAST_LOGGED.swap(ten_minutes, Ordering::Relaxed) != ten_minutes
+            }
+            _ => true,
+        }
+    }
+
+    pub(crate) fn is_full_disk(&self) -> bool {
+        use io::ErrorKind::{QuotaExceeded, StorageFull};
+        matches!(self, Fault::Io { error, .. } if matches!(error.kind(), StorageFull | QuotaExceeded))
     }
 
     pub fn is_forbidden(&self) -> bool {

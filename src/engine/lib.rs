@@ -6,6 +6,7 @@
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::indexing_slicing)]
 
 mod admin;
+mod answers;
 mod audit;
 pub mod broker;
 pub mod config;
@@ -16,6 +17,7 @@ pub mod files;
 mod identity;
 pub mod journal;
 mod ledger;
+mod links;
 mod login;
 pub mod messages;
 mod repair;
@@ -33,8 +35,8 @@ pub use engine::Engine;
 pub use event::{Event, Facts, Kind, Level};
 pub use fault::{Fault, Result};
 pub use identity::resolve;
-pub use ledger::{Change, Ledger, Notes, Scope, Subject};
-pub use login::{Login, Request, Step, Verdict};
+pub use ledger::{Case, Change, Ledger, Notes, Scope, Subject, format1};
+pub use login::{Failed, Login, Proof, Reporter, Request, Step, Verdict};
 pub use repair::Repaired;
 pub use secret::{fingerprint, random};
 pub use tierlock_policy as policy;

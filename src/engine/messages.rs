@@ -1,6 +1,6 @@
 //! What the person at the prompt is told. No message holds a name, an address or a clock time.
 
-use tierlock_policy::{Factor, Lock, Span, Target};
+use tierlock_policy::{Cause, Factor, Lock, Span, Target};
 
 use crate::config::{Invalid, Language, Messages};
 
@@ -30,12 +30,15 @@ impl Language {
         if lock.is_manual() {
             self.pick("by an administrator", "par un administrateur")
         } else {
-            self.failures(lock.factor)
+            self.failures(lock.factor, lock.cause)
         }
     }
 
-    pub fn failures(self, factor: Factor) -> &'static str {
+    pub fn failures(self, factor: Factor, cause: Cause) -> &'static str {
         match factor {
+            _ if cause == Cause::FailedLogins => {
+                self.pick("after too many failed logins", "après trop d'échecs de connexion")
+            }
             Factor::Password => {
                 self.pick("after too many wrong passwords", "après trop d'erreurs de mot de passe")
             }
@@ -111,6 +114,14 @@ impl Messages {
         ))
     }
 
+    /// For a login that is refused because its failure could not be counted.
+    pub fn unavailable(&self) -> &str {
+        self.unavailable.as_deref().unwrap_or(self.language.pick(
+            "This login cannot be checked right now. Try again later, or tell your administrator.",
+            "Cette connexion ne peut pas être vérifiée. Réessayez plus tard, ou prévenez votre administrateur.",
+        ))
+    }
+
     pub fn hint(&self) -> &str {
         self.hint.as_deref().unwrap_or(self.language.pick(
             "Ask your administrator to unlock it or reset your password.",
@@ -125,6 +136,7 @@ pub(crate) fn validate(messages: &Messages) -> Result<(), Invalid> {
     let texts = [
         ("hint", &messages.hint, [].as_slice()),
         ("change_password", &messages.change_password, [].as_slice()),
+        ("unavailable", &messages.unavailable, [].as_slice()),
         ("locked", &messages.locked, timed),
         ("still_locked", &messages.still_locked, timed),
         ("locked_forever", &messages.locked_forever, endless),

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use tierlock_policy::{Account, AccountRecord, Lock, Time};
+use tierlock_policy::{Account, AccountRecord, Lock, SourcePolicy, Time, Visit};
 
 use crate::journal::{Position, Reader};
 use crate::store::Writer;
@@ -36,7 +36,8 @@ impl Engine {
         // This folds the spill area, which may hold journal lines.
         self.transact(|_| Ok(()))?;
         let history = self.read_history()?;
-        let locks_restored = self.transact(|ledger| history.restore(ledger))?;
+        let locks_restored =
+            self.transact(|ledger| history.restore(ledger, &self.config.source))?;
         Ok(Repaired { set_aside, locks_restored, accounts_with_logins: history.logins.len() })
     }
 
@@ -105,11 +106,13 @@ impl History {
     }
 
     /// Returns how many locks the store lacked.
-    fn restore(&self, ledger: &mut Ledger) -> Result<usize> {
+    fn restore(&self, ledger: &mut Ledger, sources: &SourcePolicy) -> Result<usize> {
         for ((account, scope), known) in &self.logins {
-            let mut record = ledger.account(account, *scope)?;
-            known.logins.iter().for_each(|login| record.befriend(&login.source, login.at));
-            ledger.put_account(account, *scope, &record)?;
+            for Visit { source, at, .. } in known.logins.iter().rev() {
+                if !source.address().is_some_and(|address| sources.is_shared(address)) {
+                    ledger.note_past_login(account, *scope, source, *at)?;
+                }
+            }
         }
         let mut restored = 0;
         for (subject, locks) in &self.locks {

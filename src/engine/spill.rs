@@ -1,102 +1,140 @@
-//! Changes that could not go into the store yet. Every decision replays them, and the next
-//! commit folds them in.
+//! Changes that could not go into the store yet, filed under the record that each one changes.
 //!
-//! Each entry is a symbolic link whose target is the data. Making one is a single atomic call that
-//! needs no lock and no descriptor, and `ulimit -f` does not stop it.
+//! A login reads only the entries of its own account, source and network, so other people's cost it
+//! nothing. A real account has a folder to itself. All else shares a fixed number of folders, and a
+//! full folder drops its oldest entry, so a flood can neither fill the area nor close it.
 
-use std::ffi::OsStr;
 use std::fs;
-use std::io;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::os::unix::fs::symlink;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use tierlock_policy::Time;
+use tierlock_policy::{Standing, Time};
 
 use crate::fault::During;
-use crate::login::Pending;
-use crate::{Change, Config, Fault, Result, files, fingerprint, random, sorted};
+use crate::ledger::ACCOUNTS;
+use crate::{Change, Config, Result, files, fingerprint, links, random};
 
-/// From here on, only what guards a real account is taken.
-const CROWDED: usize = 1024;
-/// From here on, strangers are refused. The rest is bounded by the locks that it earns.
-pub(crate) const FULL: usize = 4096;
+const MOST_IN_OWN_FOLDER: usize = 1024;
+const MOST_IN_SHARED_FOLDER: usize = 64;
+/// For each kind of record: unknown names, sources and networks.
+const SHARED_FOLDERS: u64 = 16;
+/// Ends the name of an administrator's change, which is never dropped.
+const KEPT: &str = ".keep";
+
+/// Stands for a record's key where the entry is a line for the journal.
+pub(crate) const JOURNAL: &[u8] = b"journal";
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Entry {
     pub at: Time,
+    /// The key that the record has in the host's scope.
+    pub record: Vec<u8>,
     pub change: Change,
-    /// Set while the verifier may still find the answer right.
-    pub pending: Option<Pending>,
+    /// As the login found it, since a replay sees only one of its records.
+    pub standing: Option<Standing>,
+}
+
+/// Entries by their path in the area, oldest first. One that cannot be decoded is `None`.
+pub(crate) type Entries = Vec<(PathBuf, Option<Entry>)>;
+
+/// Which entries a piece of work needs.
+#[derive(Clone, Copy)]
+pub(crate) enum Reach<'a> {
+    Records(&'a [Vec<u8>]),
+    /// Those of this many folders, whichever come first.
+    Folders(usize),
+}
+
+impl Reach<'_> {
+    pub const ALL: Self = Reach::Folders(usize::MAX);
 }
 
 pub(crate) struct Spill {
     dir: PathBuf,
 }
 
-impl Spill {
-    /// Each store has an area of its own.
-    pub fn of(config: &Config) -> Spill {
-        let store: PathBuf = config.state_dir.components().collect();
-        let name = format!("spill-{:08x}", fingerprint(&[store.as_os_str().as_bytes()]) as u32);
-        Spill { dir: config.run_dir.join(name) }
-    }
+/// Where a record's entries are filed.
+struct Shelf {
+    folder: PathBuf,
+    capacity: usize,
+    /// In the name of each entry, so that the others of a shared folder need not be read.
+    label: String,
+}
 
-    /// Entries by name, oldest first. One that cannot be decoded is `None`.
-    pub fn entries(&self) -> Result<Vec<(String, Option<Entry>)>> {
-        let items = files::if_present(fs::read_dir(&self.dir)).during("read", &self.dir)?;
-        let names = items
-            .into_iter()
-            .flatten()
-            .map(|item| Ok(item?.file_name().to_string_lossy().into_owned()));
-        let names = sorted(names.collect::<io::Result<Vec<String>>>().during("read", &self.dir)?);
-        // One that has just been withdrawn or folded is no longer there.
-        let read = |name: String| {
-            let mut data = fs::read_link(self.dir.join(&name)).ok()?.into_os_string().into_vec();
-            Some((name, postcard::from_bytes_cobs(&mut data).ok()))
+impl Shelf {
+    fn of(record: &[u8]) -> Shelf {
+        let (hash, kind) = (fingerprint(&[record]), char::from(*record.first().unwrap_or(&b'?')));
+        let (number, capacity) = match record.starts_with(ACCOUNTS) || record == JOURNAL {
+            true => (hash, MOST_IN_OWN_FOLDER),
+            false => (hash % SHARED_FOLDERS, MOST_IN_SHARED_FOLDER),
         };
-        Ok(names.into_iter().filter_map(read).collect())
+        Shelf { folder: format!("{kind}{number:x}").into(), capacity, label: format!("-{hash:x}-") }
+    }
+}
+
+impl Spill {
+    pub fn of(config: &Config) -> Spill {
+        Spill { dir: config.run_folder("spill") }
     }
 
-    /// `backlog` is how many entries there are already. Returns the new one's name.
-    pub fn add(&self, entry: &Entry, backlog: usize) -> Result<String> {
-        if backlog >= CROWDED && !entry.change.guards_an_account() {
-            return Err(Fault::SpillFull);
-        }
-        // COBS leaves out NUL, which a link cannot hold, except as the last byte.
-        let mut data = postcard::to_allocvec_cobs(entry).map_err(|_| Fault::SpillFull)?;
-        data.pop();
-        self.link(&data)
+    /// The area goes with its last entry, so on a healthy host this is all that a login asks.
+    pub fn is_empty(&self) -> bool {
+        !self.dir.exists()
     }
 
-    pub fn probe(&self) -> Result<()> {
-        self.link(b"?").map(|name| self.remove(&name))
-    }
-
-    fn link(&self, data: &[u8]) -> Result<String> {
-        let time = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
-        let name = format!("{time:016x}{:08x}", random() as u32);
-        let link = || symlink(OsStr::from_bytes(data), self.dir.join(&name));
-        let mut linked = link();
-        // Another login may remove the folder again between these two calls.
-        for _ in 0..100 {
-            match &linked {
-                Err(error) if error.kind() == io::ErrorKind::NotFound => {
-                    linked = files::create_dir(&self.dir, 0o700).and_then(|()| link());
-                }
-                _ => break,
+    pub fn entries(&self, reach: Reach) -> Result<Entries> {
+        let shelves: Vec<(PathBuf, String)> = match reach {
+            _ if self.is_empty() => Vec::new(),
+            Reach::Records(records) => {
+                records.iter().map(|it| Shelf::of(it)).map(|it| (it.folder, it.label)).collect()
+            }
+            Reach::Folders(most) => {
+                let folders = links::names(&self.dir)?.into_iter().take(most);
+                folders.map(|folder| (folder.into(), String::new())).collect()
+            }
+        };
+        let mut entries = Entries::new();
+        for (folder, label) in shelves {
+            for name in
+                links::names(&self.dir.join(&folder))?.iter().filter(|it| it.contains(&label))
+            {
+                let path = folder.join(name);
+                // One that has just been folded is no longer there.
+                entries.extend(links::read(&self.dir.join(&path)).ok().map(|entry| (path, entry)));
             }
         }
-        linked.during("write", &self.dir).map(|()| name)
+        entries.sort_by(|(one, _), (other, _)| one.file_name().cmp(&other.file_name()));
+        Ok(entries)
     }
 
-    pub fn contains(&self, name: &str) -> bool {
-        self.dir.join(name).symlink_metadata().is_ok()
+    pub fn add(&self, entry: &Entry) -> Result<()> {
+        let shelf = Shelf::of(&entry.record);
+        let folder = self.dir.join(&shelf.folder);
+        let time = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
+        let is_kept = matches!(entry.change, Change::Reset(_) | Change::Impose(..));
+        let name =
+            format!("{time:016x}{}{:x}{}", shelf.label, random(), if is_kept { KEPT } else { "" });
+        let make_folders =
+            || files::create_dir(&self.dir, 0o700).and_then(|()| files::create_dir(&folder, 0o700));
+        links::write(&folder.join(name), entry, make_folders).during("write", &folder)?;
+
+        let names = links::names(&folder).unwrap_or_default();
+        let excess = names.len().saturating_sub(shelf.capacity);
+        for oldest in names.iter().filter(|name| !name.ends_with(KEPT)).take(excess) {
+            let _ = fs::remove_file(folder.join(oldest));
+        }
+        Ok(())
     }
 
-    /// The folder goes with its last entry: finding none is the cheapest way to read it.
-    pub fn remove(&self, name: &str) {
-        let _ = fs::remove_file(self.dir.join(name)).and_then(|()| fs::remove_dir(&self.dir));
+    pub fn remove(&self, entry: &Path) {
+        let _ = fs::remove_file(self.dir.join(entry));
+        let _ = entry.ancestors().skip(1).try_for_each(|it| fs::remove_dir(self.dir.join(it)));
+    }
+
+    /// Removes what a login left that was killed between making a folder and its entry.
+    pub fn remove_empty_folders(&self) {
+        let folders = links::names(&self.dir).unwrap_or_default();
+        folders.iter().for_each(|folder| _ = fs::remove_dir(self.dir.join(folder)));
+        let _ = fs::remove_dir(&self.dir);
     }
 }

@@ -1,10 +1,11 @@
 //! What the records say about an account or a source. The JSON field names are a public interface.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 use tierlock_policy::{
-    Account, AccountRecord, Code, Factor, Lock, Origin, Rule, Rules, Source, Span, Time,
+    Account, AccountRecord, Attempt, Cause, Circle, Code, Factor, Lock, Origin, Rule, Rules,
+    Source, Span, Standing, Time,
 };
 
 use crate::{Engine, Ledger, Result, Scope, Subject};
@@ -18,6 +19,8 @@ pub struct AccountStatus {
     pub sources: Vec<CounterStatus>,
     /// The familiar sources that no lock shuts out.
     pub open_from: Vec<String>,
+    /// The other circles that no lock shuts out, but for the sources that earned one.
+    pub open_circles: Vec<Circle>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -40,9 +43,14 @@ pub struct LockStatus {
     pub until: Option<String>,
     pub remaining_seconds: Option<u64>,
     pub earned_by: Vec<String>,
+    /// The innermost circle that it reaches.
+    pub circle: Circle,
+    pub cause: Cause,
     pub by: Option<String>,
     pub reason: Option<String>,
     pub scope: String,
+    /// For a lock that binds one unprivileged caller alone, the PAM services that it runs.
+    pub services: Vec<String>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -54,10 +62,19 @@ pub struct CounterStatus {
     pub failures_24h: u32,
     pub last_failure: String,
     pub familiar: bool,
+    pub circle: Circle,
     pub scope: String,
 }
 
 impl LockStatus {
+    /// With the services of the caller that it binds.
+    pub fn of(lock: &Lock, scope: Scope, ledger: &Ledger) -> Result<LockStatus> {
+        Ok(LockStatus {
+            services: ledger.services(scope)?,
+            ..LockStatus::new(lock, scope, ledger.now())
+        })
+    }
+
     pub fn new(lock: &Lock, scope: Scope, now: Time) -> LockStatus {
         let (by, reason) = match &lock.rule {
             Rule::Administrator { by, reason } => (Some(by.clone()), reason.clone()),
@@ -72,10 +89,39 @@ impl LockStatus {
             until: lock.until().map(|until| (until + Span(999)).to_second()),
             remaining_seconds: lock.until().map(|until| (until - now).ceil(Span::SECOND)),
             earned_by: lock.earned_by.iter().map(Source::to_string).collect(),
+            circle: lock.circle,
+            cause: lock.cause,
             by,
             reason,
             scope: scope.to_string(),
+            services: Vec::new(),
         }
+    }
+}
+
+impl Ledger<'_> {
+    /// The lock that would refuse this login, and else the one that some unprivileged caller would
+    /// meet. With `service`, only callers that may run that service are asked.
+    pub fn refusal_for_any_caller(
+        &mut self,
+        attempt: &Attempt,
+        by_key: bool,
+        service: Option<&str>,
+    ) -> Result<Option<(Lock, Scope)>> {
+        let mut scopes = BTreeSet::from([Scope::Host]);
+        scopes.extend(self.scopes(&Subject::Account(attempt.account.clone()))?);
+        scopes.extend(self.scopes(&Subject::Source(attempt.source.clone()))?);
+        for scope in scopes.into_iter().filter(|scope| *scope != Scope::Fleet) {
+            let services = self.services(scope)?;
+            let runs = |name: &str| services.iter().any(|it| it.eq_ignore_ascii_case(name));
+            if scope.sees(&attempt.account, &attempt.source)
+                && (services.is_empty() || service.is_none_or(runs))
+                && let Some(found) = self.case(attempt, scope)?.refusal_with_scope(by_key)
+            {
+                return Ok(Some(found));
+            }
+        }
+        Ok(None)
     }
 }
 
@@ -111,28 +157,45 @@ impl Engine {
         familiar.extend(account.uid.filter(|uid| *uid != 0).map(|_| Source::Local));
         familiar
             .extend(self.config.policy().networks_of(account).map(|(_, net)| Source::Trusted(net)));
-        for scope in ledger.scopes(&Subject::Account(account.clone()))? {
-            let record = ledger.account(account, scope)?;
-            add_locks(&mut locks, &record.tally.locks, scope);
-            sources.extend(counters(&record, scope, &rules, now));
-            if scope == Scope::Host {
-                let logins = record.logins.iter().map(|login| login.source.clone());
-                familiar
-                    .extend(logins.filter(|source| record.has_logged_in_from(source, &rules, now)));
-            }
+        let (scopes, host) = (
+            ledger.scopes(&Subject::Account(account.clone()))?,
+            ledger.account(account, Scope::Host)?,
+        );
+        for scope in &scopes {
+            let mut record = ledger.account(account, *scope)?;
+            host.logins.iter().rev().for_each(|login| record.befriend(&login.source, login.at));
+            add_locks(&mut locks, &record.tally.locks, *scope);
+            sources.extend(counters(&record, *scope, &rules, now));
         }
+        let logins = host.logins.iter().filter(|login| now - login.at < rules.familiar_for);
+        familiar.extend(logins.map(|login| login.source.clone()));
+
+        // What is called open is open for every caller.
         let mut open_from = Vec::new();
         for source in familiar {
-            if ledger.refusal(&attempt(&origin_of(&source, account, "")), Scope::Host)?.is_none() {
-                open_from.push(source.to_string());
-            }
+            let attempt = attempt(&origin_of(&source, account, ""));
+            let is_open = ledger.refusal_for_any_caller(&attempt, false, None)?.is_none();
+            open_from.extend((is_open && !attempt.rules.is_shared).then(|| source.to_string()));
         }
-        let (user, locks) = (account.name.clone(), longest_first(locks, now));
+        let anyone = attempt(&stranger(""));
+        let is_open = |circle: &Circle| {
+            let is_spared =
+                rules.spare_familiar && (rules.spare_neighbours || *circle != Circle::Neighbours);
+            let is_local = *circle == Circle::LocalUsers;
+            let circle = if is_spared { *circle } else { Circle::Strangers };
+            let standing = Standing { circle, has_logged_in: false };
+            let sees = |scope: &Scope| {
+                scope.sees(account, if is_local { &Source::LocalUser(0) } else { &anyone.source })
+            };
+            !locks.iter().any(|(lock, scope)| sees(scope) && lock.shuts_out(&anyone, standing))
+        };
+        let circles = [Circle::LocalUsers, Circle::Neighbours, Circle::Strangers];
         Ok(AccountStatus {
-            user,
+            user: account.name.clone(),
             uid: account.uid,
             locked: !locks.is_empty(),
-            locks,
+            open_circles: circles.into_iter().filter(is_open).collect(),
+            locks: longest_first(locks, ledger)?,
             sources,
             open_from,
         })
@@ -148,7 +211,7 @@ impl Engine {
                 *accounts.entry(failure.party).or_default() += 1;
             }
         }
-        let (failures, locks) = (accounts.values().sum(), longest_first(locks, ledger.now()));
+        let (failures, locks) = (accounts.values().sum(), longest_first(locks, ledger)?);
         Ok(SourceStatus {
             source: source.to_string(),
             locked: !locks.is_empty(),
@@ -168,9 +231,9 @@ fn add_locks(all: &mut Vec<(Lock, Scope)>, locks: &[Lock], scope: Scope) {
     }
 }
 
-fn longest_first(mut locks: Vec<(Lock, Scope)>, now: Time) -> Vec<LockStatus> {
-    locks.sort_by_key(|(lock, _)| std::cmp::Reverse(lock.remaining(now)));
-    locks.iter().map(|(lock, scope)| LockStatus::new(lock, *scope, now)).collect()
+fn longest_first(mut locks: Vec<(Lock, Scope)>, ledger: &Ledger) -> Result<Vec<LockStatus>> {
+    locks.sort_by_key(|(lock, _)| std::cmp::Reverse(lock.remaining(ledger.now())));
+    locks.iter().map(|(lock, scope)| LockStatus::of(lock, *scope, ledger)).collect()
 }
 
 fn counters(record: &AccountRecord, scope: Scope, rules: &Rules, now: Time) -> Vec<CounterStatus> {
@@ -180,7 +243,8 @@ fn counters(record: &AccountRecord, scope: Scope, rules: &Rules, now: Time) -> V
         failures: counter.failures,
         failures_24h: counter.today,
         last_failure: counter.last.to_second(),
-        familiar: counter.familiar,
+        familiar: counter.circle == Circle::Familiar,
+        circle: counter.circle,
         scope: scope.to_string(),
     };
     record.counters(rules, now).into_iter().map(status).collect()

@@ -2,9 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use tierlock_policy::{AccountRecord, SourceRecord, Span, Tally, Time};
+use tierlock_policy::{AccountRecord, Logins, SourceRecord, Span, Tally, Time};
 
-use crate::ledger::{ACCOUNTS, SOURCES, UNKNOWN_NAMES};
+use crate::ledger::{ACCOUNTS, NETWORKS, SOURCES, UNKNOWN_NAMES};
 use crate::store::{CAPACITY, unseal};
 use crate::{Ledger, Result};
 
@@ -39,7 +39,7 @@ impl Ledger<'_> {
         }
         let hand: Vec<u8> = self.get(HAND_KEY)?;
         let (mut sample, mut next) = (Vec::new(), None);
-        self.snapshot.scan(&hand, &mut |key, sealed| {
+        self.scan(&hand, &mut |key, sealed| {
             if sample.len() == SAMPLE {
                 next = Some(key.to_vec());
                 return Ok(ControlFlow::Break(()));
@@ -48,7 +48,8 @@ impl Ledger<'_> {
             Ok(ControlFlow::Continue(()))
         })?;
         let evicted = if is_flooded { sample.len() / 2 } else { 0 };
-        for (rank, (worth, key)) in crate::sorted(sample).into_iter().enumerate() {
+        sample.sort();
+        for (rank, (worth, key)) in sample.into_iter().enumerate() {
             if worth == Worth::Nothing || (rank < evicted && worth != Worth::Everything) {
                 self.pending_commit.edits.entry(key).or_insert(None);
             }
@@ -60,6 +61,11 @@ impl Ledger<'_> {
 fn worth(key: &[u8], sealed: &[u8], familiar_for: Span, now: Time) -> Result<Worth> {
     if key.starts_with(SOURCES) {
         return Ok(worth_of_tally(unseal::<SourceRecord>(key, sealed)?, now));
+    }
+    if key.starts_with(NETWORKS) {
+        let mut networks: Logins = unseal(key, sealed)?;
+        networks.prune(familiar_for, now);
+        return Ok(if networks.is_empty() { Worth::Nothing } else { Worth::Everything });
     }
     if !key.starts_with(ACCOUNTS) && !key.starts_with(UNKNOWN_NAMES) {
         return Ok(Worth::Everything);

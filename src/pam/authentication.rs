@@ -3,13 +3,18 @@
 use std::time::{Duration, Instant};
 
 use pam::constants::PamResultCode::{self, PAM_AUTH_ERR, PAM_IGNORE, PAM_SUCCESS};
-use tierlock_engine::config::{Args, Messages, Position};
-use tierlock_engine::policy::Factor;
-use tierlock_engine::{Step, Verdict, fingerprint, random};
+use tierlock_engine::config::{Args, Messages, Position, Setup};
+use tierlock_engine::policy::{Factor, Guess};
+use tierlock_engine::{Failed, Proof, Step, Verdict, fingerprint, random};
 
+use crate::admission::Admission;
 use crate::desk::Desk;
 use crate::edge::Handle;
+use crate::prompts::Prompts;
 use crate::request::is_sshd_mask;
+
+/// libpam varies pam_unix's two seconds by up to half. Anything longer is an administrator's.
+const LONGEST_OF_PAM_UNIX: Duration = Duration::from_secs(3);
 
 pub struct Authentication {
     /// Fixed at the first line, so that failures count where the lock is looked for.
@@ -20,11 +25,16 @@ pub struct Authentication {
     pub other_desks: Vec<Desk>,
     /// The first refusal stands, and nothing is counted or logged after it.
     refusal: Option<Verdict>,
-    /// What the next answer is taken to be.
+    /// It becomes `Otp` once a line of ours shows that the password has passed.
     expected: Factor,
+    /// No verifier has vouched for the last answer.
+    is_unverified: bool,
     failed: Vec<Factor>,
     /// Since the last answer. Two `authfail` lines in a row count one failure.
     counted: Vec<Factor>,
+    /// An `authfail` line has counted an answer, or has run since the last one.
+    is_reported: bool,
+    has_counted_an_answer: bool,
     passed_otp: bool,
     prompts: Prompts,
     last_answer: Instant,
@@ -35,24 +45,24 @@ pub struct Authentication {
     message: Option<String>,
 }
 
+/// What an authentication leaves behind.
 #[derive(Default)]
-struct Prompts {
-    were_shown: bool,
-    /// Those that were not empty.
-    answers: usize,
-    last_answered: bool,
+pub struct End {
+    pub passed: Option<Passed>,
+    pub admission: Option<Admission>,
+    pub message: Option<String>,
+    pub delay: Option<Duration>,
 }
 
-/// How an authentication ended, for the account phase that may follow.
-pub struct Outcome {
+/// For the account phase that may follow.
+pub struct Passed {
     pub user: Vec<u8>,
     /// The stack passed although a lock had begun, with no line of ours left to say no.
     pub veto: Option<Verdict>,
-    pub message: Option<String>,
 }
 
 impl Authentication {
-    pub fn begin(user: Vec<u8>, desk: Desk) -> Authentication {
+    pub fn begin(user: Vec<u8>, desk: Desk, first_line: Position) -> Authentication {
         Authentication {
             user,
             is_delayed: desk.config().is_enforcing(),
@@ -61,22 +71,30 @@ impl Authentication {
             other_desks: Vec::new(),
             refusal: None,
             expected: Factor::Password,
+            is_unverified: false,
             failed: Vec::new(),
             counted: Vec::new(),
+            is_reported: false,
+            has_counted_an_answer: false,
             passed_otp: false,
-            prompts: Prompts::default(),
+            prompts: Prompts::new(first_line == Position::Preauth),
             is_silent: false,
             has_spoken: false,
             message: None,
         }
     }
 
-    pub fn has_desk_for(&self, args: &Args) -> bool {
-        self.other_desks.iter().chain([&self.desk]).any(|desk| desk.setup == args.setup)
+    /// Hardened stacks often give the policy on the `preauth` line alone.
+    pub fn setup_for(&self, args: &Args) -> Setup {
+        args.setup.laid_over(&self.desk.setup)
     }
 
-    fn desk_for(&mut self, args: &Args) -> &mut Desk {
-        self.other_desks.iter_mut().find(|desk| desk.setup == args.setup).unwrap_or(&mut self.desk)
+    pub fn has_desk_for(&self, setup: &Setup) -> bool {
+        self.other_desks.iter().chain([&self.desk]).any(|desk| desk.setup == *setup)
+    }
+
+    fn desk_for(&mut self, setup: &Setup) -> &mut Desk {
+        self.other_desks.iter_mut().find(|desk| desk.setup == *setup).unwrap_or(&mut self.desk)
     }
 
     pub fn is_refused(&self) -> bool {
@@ -89,17 +107,18 @@ impl Authentication {
 
     /// The return codes are pam_faillock's.
     pub fn run_line(&mut self, handle: Handle, args: &Args) -> PamResultCode {
+        let setup = self.setup_for(args);
         self.is_silent = args.is_silent;
-        self.is_delayed &= !args.setup.options.nodelay;
+        self.is_delayed &= !setup.options.nodelay;
         let step = match args.position {
-            Position::Preauth => self.preauth(args),
+            Position::Preauth => self.preauth(handle, args),
             Position::Authfail => self.authfail(handle, args),
             Position::Authsucc => self.authsucc(args),
         };
-        let verdict = self.refusal.clone().unwrap_or_else(|| self.desk_for(args).step(&step));
+        let verdict = self.refusal.clone().unwrap_or_else(|| self.desk_for(&setup).step(&step));
         let is_new_lock =
             self.refusal.is_none() && matches!(verdict, Verdict::Locked { is_new: true, .. });
-        if args.position != Position::Preauth && args.setup != self.desk.setup {
+        if (args.position != Position::Preauth || verdict.refuses()) && setup != self.desk.setup {
             self.desk.step(&Step::Abandon);
         }
         self.note(verdict);
@@ -113,44 +132,60 @@ impl Authentication {
         }
     }
 
-    fn preauth(&mut self, args: &Args) -> Step {
+    fn preauth(&mut self, handle: Handle, args: &Args) -> Step {
         let follows_the_password = args.factor != self.expected;
         self.expected = args.factor;
-        if follows_the_password { Step::Verified } else { Step::Check }
+        // An earlier module has asked for the password, and a later one is going to check it.
+        let is_given = self.prompts.nothing_was_asked()
+            && handle.with_password(|password| !password.is_empty()) == Some(true);
+        if is_given {
+            self.prompts.note(&[true]);
+        }
+        if follows_the_password {
+            self.is_unverified = false;
+            Step::Verified
+        } else if is_given {
+            self.is_unverified = true;
+            Step::Answer(args.factor)
+        } else {
+            Step::Check
+        }
     }
 
     fn authfail(&mut self, handle: Handle, args: &Args) -> Step {
         let factor = args.factor;
         self.failed.push(factor);
+        self.is_reported = true;
         let password = handle.with_password(|password| {
             (!password.is_empty(), (!is_sshd_mask(password)).then(|| fingerprint(&[password])))
         });
-        if self.counted.contains(&factor)
-            || !self.was_a_guess(factor, password.map(|(is_filled, _)| is_filled))
-        {
+        let is_filled = password.map(|(is_filled, _)| is_filled);
+        if self.counted.contains(&factor) || !self.prompts.make_a_guess(factor, is_filled) {
             return Step::Abandon;
         }
         self.counted.push(factor);
+        let is_unasked = self.prompts.nothing_was_asked() && is_filled != Some(true);
+        self.has_counted_an_answer |= !is_unasked;
         // The same password is the same guess only if nothing else was asked or checked.
         let token = password
             .and_then(|(_, token)| token)
-            .filter(|_| args.reason.is_none() && self.prompts.answers <= 1);
-        Step::Fail { factor, reason: args.reason.clone(), token }
-    }
-
-    /// Every failure counts, unless its prompts were all cancelled or answered with nothing.
-    fn was_a_guess(&self, factor: Factor, is_password_filled: Option<bool>) -> bool {
-        let Prompts { were_shown, answers, last_answered } = self.prompts;
-        match factor {
-            Factor::Password => answers > 0 || is_password_filled.unwrap_or(!were_shown),
-            Factor::Otp => last_answered || !were_shown,
-        }
+            .filter(|_| args.reason.is_none() && self.prompts.answers() <= 1);
+        let guess = Guess { is_unasked, ..Guess::wrong(factor) };
+        Step::Fail(Failed { guess, reason: args.reason.clone(), token })
     }
 
     fn authsucc(&mut self, args: &Args) -> Step {
         self.passed_otp |= args.factor == Factor::Otp && !self.failed.contains(&Factor::Otp);
-        self.expected = Factor::Otp;
+        (self.expected, self.is_unverified) = (Factor::Otp, false);
         Step::Verified
+    }
+
+    /// Once the password has passed, hanging up at the next prompt only cancels it. Before that,
+    /// the next prompt may be what tells a guesser that the password was wrong.
+    pub fn show_prompts(&mut self) {
+        if !self.is_unverified && self.desk.holds_an_answer() {
+            self.desk.step_in_prompt(&Step::Abandon);
+        }
     }
 
     /// `answered` says of each prompt whether it got an answer that is not empty.
@@ -158,18 +193,22 @@ impl Authentication {
     pub fn take_answers(&mut self, answered: &[bool]) -> bool {
         let is_guess = answered.contains(&true);
         self.last_answer = Instant::now();
-        self.counted.retain(|_| !is_guess);
-        self.prompts = Prompts {
-            were_shown: true,
-            answers: self.prompts.answers + answered.iter().filter(|it| **it).count(),
-            last_answered: answered.last() == Some(&true),
-        };
+        self.prompts.note(answered);
+        if is_guess {
+            self.counted.clear();
+            (self.is_unverified, self.is_reported) = (true, self.has_counted_an_answer);
+        }
         if self.refusal.is_none() {
-            let verdict =
-                self.desk.step(&if is_guess { Step::Answer(self.expected) } else { Step::Check });
+            let step = if is_guess { Step::Answer(self.unreported_factor()) } else { Step::Check };
+            let verdict = self.desk.step_in_prompt(&step);
             self.note(verdict);
         }
         !self.is_refused()
+    }
+
+    /// What a failure counts as if no line reports it.
+    fn unreported_factor(&self) -> Factor {
+        if self.prompts.answers() > 1 { Factor::Otp } else { self.expected }
     }
 
     fn note(&mut self, verdict: Verdict) {
@@ -177,7 +216,7 @@ impl Authentication {
             self.message = message(&self.desk.config().messages, &verdict);
             self.has_spoken = self.message.is_some();
         }
-        if !matches!(verdict, Verdict::Open { .. }) {
+        if verdict.refuses() {
             self.refusal = Some(verdict);
         }
     }
@@ -187,34 +226,45 @@ impl Authentication {
         self.message.take()
     }
 
-    /// Returns the delay to apply. A lone password that no line of ours has judged counts too.
-    pub fn fail(mut self) -> Option<Duration> {
-        let is_unjudged =
-            self.refusal.is_none() && !self.has_failed() && self.expected == Factor::Password;
-        self.desk.step(&match is_unjudged && self.prompts.answers == 1 {
-            true => Step::Fail { factor: Factor::Password, reason: None, token: None },
-            false => Step::Abandon,
-        });
-        self.delay_left()
+    /// A failure that no line of ours has reported counts too. `asked` is libpam's delay.
+    pub fn fail(mut self, asked: Duration) -> End {
+        let counts =
+            self.refusal.is_none() && !self.is_reported && !self.prompts.last_was_cancelled();
+        let guess = Guess {
+            is_unreported: true,
+            is_unasked: self.prompts.nothing_was_asked(),
+            ..Guess::wrong(self.unreported_factor())
+        };
+        let failed = Step::Fail(Failed { guess, reason: None, token: None });
+        let verdict = self.desk.step(if counts { &failed } else { &Step::Abandon });
+        self.note(verdict);
+        End { delay: self.delay_left(asked), message: self.message, ..End::default() }
     }
 
-    fn delay_left(&self) -> Option<Duration> {
-        let delay = Duration::from(self.desk.config().delay.pick(random()));
+    fn delay_left(&self, asked: Duration) -> Option<Duration> {
+        let own = Duration::from(self.desk.config().delay.pick(random()));
+        let delay = if asked > LONGEST_OF_PAM_UNIX { own.max(asked) } else { own };
         self.is_delayed.then(|| delay.saturating_sub(self.last_answer.elapsed()))
     }
 
     /// Only here, with the whole stack passed, is anything forgiven.
     /// A success that is vetoed is delayed like a failure.
-    pub fn pass(mut self) -> (Outcome, Option<Duration>) {
-        let step = Step::Succeed { passed_otp: self.passed_otp };
+    pub fn pass(mut self, asked: Duration) -> End {
+        let passed_otp = self.passed_otp;
+        let step = Step::Succeed { passed_otp };
         let verdict = self.refusal.take().unwrap_or_else(|| self.desk.step(&step));
-        let is_invited = verdict == Verdict::Invited;
-        let message = message(&self.desk.config().messages, &verdict)
-            .filter(|_| is_invited && !self.is_silent && self.desk.config().is_enforcing());
-        let is_vetoed =
-            verdict != Verdict::OPEN && !is_invited && self.desk.config().is_enforcing();
-        let delay = if is_vetoed { self.delay_left() } else { None };
-        (Outcome { user: self.user, veto: is_vetoed.then_some(verdict), message }, delay)
+        let is_enforcing = self.desk.config().is_enforcing();
+        let mut end = End::default();
+        if let Verdict::Passed { forgiven, .. } = verdict {
+            end.message = message(&self.desk.config().messages, &verdict)
+                .filter(|_| !self.is_silent && is_enforcing);
+            let proof = Proof::Answers { passed_otp, forgiven };
+            end.admission = Some(Admission { desk: self.desk, proof });
+        } else if verdict.refuses() && is_enforcing {
+            end.delay = self.delay_left(asked);
+        }
+        let veto = Some(verdict).filter(|verdict| verdict.refuses() && is_enforcing);
+        End { passed: Some(Passed { user: self.user, veto }), ..end }
     }
 }
 
@@ -223,8 +273,9 @@ pub fn message(messages: &Messages, verdict: &Verdict) -> Option<String> {
         _ if messages.silent => None,
         Verdict::Locked { lock, left, is_new } => Some(messages.lock(lock, *left, *is_new)),
         Verdict::Open { remaining } => remaining.map(|attempts| messages.remaining(attempts)),
-        Verdict::Invited => Some(messages.change_password().into()),
-        Verdict::Closed => None,
+        Verdict::Passed { is_invited, .. } => is_invited.then(|| messages.change_password().into()),
+        Verdict::Closed => Some(messages.unavailable().into()),
+        Verdict::Wait => None,
     }
     .filter(|text| !text.is_empty())
 }

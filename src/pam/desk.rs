@@ -2,14 +2,18 @@
 
 use std::time::Instant;
 
+use nix::unistd::geteuid;
+use tierlock_engine::broker::{self, Channel};
 use tierlock_engine::config::{Config, OnError, Setup};
-use tierlock_engine::{Engine, Level, Login, Request, Scope, Step, Verdict, random};
+use tierlock_engine::{Engine, Level, Login, Reporter, Request, Step, Verdict};
 
 use crate::edge::Syslog;
+use crate::identity::AsRoot;
 
 pub struct Desk {
     pub setup: Setup,
     pub opened: Instant,
+    opened_as_root: bool,
     engine: Engine,
     route: Route,
 }
@@ -17,7 +21,7 @@ pub struct Desk {
 enum Route {
     Store(Box<Login>),
     /// For a process that may not open the store, such as a screen locker.
-    Broker(Box<Request>),
+    Broker(Box<Channel>),
     /// After a fault: the one verdict that every step gets.
     Settled(Verdict),
 }
@@ -63,35 +67,71 @@ impl Desk {
         });
         let route = if is_starved && request.origin.caller != 0 {
             Route::Settled(Verdict::Closed)
-        } else if engine.config.is_in_reach() {
-            engine
-                .begin(&request, Scope::Host)
-                .map_or_else(Route::Settled, |login| Route::Store(login.into()))
+        } else if is_for_the_broker(&engine.config) {
+            Route::Broker(Channel::new(request).into())
         } else {
-            Route::Broker(Request { ticket: random(), ..request }.into())
+            let begun = engine.begin(&request, Reporter::Module);
+            begun.map_or_else(Route::Settled, |login| Route::Store(login.into()))
         };
-        Desk { setup, opened, engine, route }
+        Desk { setup, opened, opened_as_root: geteuid().is_root(), engine, route }
     }
 
     pub fn config(&self) -> &Config {
         &self.engine.config
     }
 
+    pub fn holds_an_answer(&self) -> bool {
+        match &self.route {
+            Route::Store(login) => login.holds_an_answer(),
+            Route::Broker(channel) => channel.holds_an_answer(),
+            Route::Settled(_) => false,
+        }
+    }
+
+    /// Waits for as long as it takes to be this login's turn.
     pub fn step(&mut self, step: &Step) -> Verdict {
-        match (&mut self.route, step) {
-            (Route::Store(login), _) => self.engine.step(login, step),
-            (_, Step::PasswordChanged)
-            | (Route::Settled(_), Step::Abandon | Step::Admit | Step::Succeed { .. }) => {
-                Verdict::OPEN
-            }
-            (Route::Settled(verdict), _) => verdict.clone(),
-            // One deadline is all that a login may lose to a broker that does not answer.
-            (Route::Broker(request), _) => {
-                self.engine.step_through_broker(request, step).unwrap_or_else(|verdict| {
-                    self.route = Route::Settled(verdict);
-                    self.step(step)
-                })
+        loop {
+            match self.try_step(step) {
+                Verdict::Wait => {}
+                verdict => return verdict,
             }
         }
     }
+
+    /// For a step that is taken inside another module's prompt.
+    pub fn step_in_prompt(&mut self, step: &Step) -> Verdict {
+        let is_shut_out =
+            || matches!(self.route, Route::Store(_)) && !self.config().may_write_store();
+        // Asked first, since a sandbox may kill a process that so much as tries to change its uid.
+        let has_changed = self.opened_as_root && (!geteuid().is_root() || is_shut_out());
+        let _as_root = has_changed.then(AsRoot::resume);
+        self.step(step)
+    }
+
+    fn try_step(&mut self, step: &Step) -> Verdict {
+        match (&mut self.route, step) {
+            (Route::Store(login), _) => self.engine.step(login, step),
+            (Route::Broker(channel), Step::Abandon) if !channel.holds_an_answer() => Verdict::OPEN,
+            (Route::Broker(_), Step::PasswordChanged { .. }) if !self.opened_as_root => {
+                Verdict::OPEN
+            }
+            // One deadline is all that a login may lose to a broker that does not answer.
+            (Route::Broker(channel), _) => {
+                channel.step(&self.engine.config, step).unwrap_or_else(|fault| {
+                    self.route = Route::Settled(self.engine.verdict_on(&fault, false));
+                    self.try_step(step)
+                })
+            }
+            (
+                Route::Settled(verdict),
+                Step::Check | Step::Answer(_) | Step::Verified | Step::Fail(_),
+            ) => verdict.clone(),
+            (Route::Settled(_), _) => Verdict::OPEN,
+        }
+    }
+}
+
+/// Without a broker, a process that can only read the store still obeys its locks.
+fn is_for_the_broker(config: &Config) -> bool {
+    !config.is_in_reach() || (!config.may_write_store() && broker::is_answering(config))
 }

@@ -5,8 +5,11 @@
 
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::indexing_slicing)]
 
+mod admission;
 mod authentication;
 mod desk;
 mod edge;
+mod identity;
+mod prompts;
 mod request;
 mod transaction;

@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
 use nix::unistd::getuid;
 use tierlock_engine::policy::Origin;
 use tierlock_engine::{Request, text};
@@ -23,18 +24,29 @@ pub fn read(handle: Handle, user: &[u8]) -> Request {
     });
     Request {
         user: user.get(..LONGEST_NAME).unwrap_or(user).to_vec(),
-        masks_passwords: service == "sshd" || ssh_connection.is_some(),
+        masks_passwords: is_sshd(handle),
         remote_user: item(Item::RemoteUser).map(text::inert),
         is_delayed: false,
-        ticket: 0,
         origin: Origin {
+            caller: caller(&service),
             service,
             address,
             host: remote.filter(|_| address.is_none()).map(text::inert),
             tty: item(Item::Tty).map(text::inert),
-            caller: getuid().as_raw(),
         },
     }
+}
+
+pub fn is_sshd(handle: Handle) -> bool {
+    handle.text(Item::Service).is_some_and(|service| service == b"sshd")
+        || handle.environment(c"SSH_CONNECTION").is_some()
+}
+
+/// Where systemd starts polkit's helper, that runs as root, with its caller on standard input.
+fn caller(service: &str) -> u32 {
+    let uid = getuid().as_raw();
+    let peer = || getsockopt(&std::io::stdin(), PeerCredentials).ok().map(|peer| peer.uid());
+    (uid == 0 && service == Origin::POLKIT).then(peer).flatten().unwrap_or(uid)
 }
 
 /// Also takes `[::1]` and `fe80::1%eth0`.

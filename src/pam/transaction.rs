@@ -2,11 +2,13 @@
 
 use std::time::Duration;
 
+use nix::unistd::getuid;
 use pam::constants::PamResultCode::{self, PAM_AUTH_ERR, PAM_IGNORE, PAM_SUCCESS};
-use tierlock_engine::config::{Args, Position};
-use tierlock_engine::{Level, Step, Verdict};
+use tierlock_engine::config::{Args, Position, Setup};
+use tierlock_engine::{Level, Proof, Step};
 
-use crate::authentication::{self, Authentication, Outcome};
+use crate::admission::{self, Admission};
+use crate::authentication::{self, Authentication, Passed};
 use crate::desk::{Desk, Settings};
 use crate::edge::{Handle, Item, Syslog};
 use crate::request;
@@ -22,7 +24,8 @@ pub enum Phase {
 pub struct Transaction {
     running: Option<Running>,
     /// The last authentication, if it passed.
-    passed: Option<Outcome>,
+    passed: Option<Passed>,
+    admission: Option<Admission>,
     fails_closed: bool,
     message: Option<String>,
 }
@@ -30,7 +33,7 @@ pub struct Transaction {
 /// A libpam call whose final result is still to come.
 enum Running {
     Authentication(Box<Authentication>),
-    PasswordChange(Box<Desk>),
+    PasswordChange { desk: Box<Desk>, is_by_root: bool },
 }
 
 impl Transaction {
@@ -40,14 +43,15 @@ impl Transaction {
         phase: Phase,
         args: &Args,
         user: Vec<u8>,
+        is_expired: bool,
     ) -> PamResultCode {
         for mistake in &args.mistakes {
             Syslog::new(handle, phase).write(Level::High, mistake);
         }
         match phase {
             Phase::Auth => self.authenticate(handle, args, user),
-            Phase::Account => self.admit(handle, args, &user),
-            Phase::Password => self.change_password(handle, args, &user),
+            Phase::Account => self.check_account(handle, args, &user),
+            Phase::Password => self.change_password(handle, args, &user, is_expired),
         }
     }
 
@@ -56,28 +60,36 @@ impl Transaction {
         let mut attempt = match self.running.take() {
             Some(Running::Authentication(attempt)) => attempt,
             _ => {
-                let desk = self.open_desk(handle, Phase::Auth, args, &user);
-                Box::new(Authentication::begin(user, desk))
+                // A screen locker may use one handle for weeks, and never end it.
+                self.settle(true);
+                admission::take_handed_over(handle);
+                let desk = self.open_desk(handle, Phase::Auth, &args.setup, &user);
+                Box::new(Authentication::begin(user, desk, args.position))
             }
         };
-        if !attempt.has_desk_for(args) {
-            attempt.other_desks.push(self.open_desk(handle, Phase::Auth, args, &attempt.user));
+        let setup = attempt.setup_for(args);
+        if !attempt.has_desk_for(&setup) {
+            attempt.other_desks.push(self.open_desk(handle, Phase::Auth, &setup, &attempt.user));
         }
         match self.running.insert(Running::Authentication(attempt)) {
             Running::Authentication(attempt) => attempt.run_line(handle, args),
-            Running::PasswordChange(_) => PAM_IGNORE,
+            Running::PasswordChange { .. } => PAM_IGNORE,
         }
     }
 
     /// Forgives nothing: cron and SSH keys get here too, even after a wrong password.
-    fn admit(&mut self, handle: Handle, args: &Args, user: &[u8]) -> PamResultCode {
+    fn check_account(&mut self, handle: Handle, args: &Args, user: &[u8]) -> PamResultCode {
         let veto = match &self.passed {
             Some(passed) if passed.user == user && passed.veto.is_none() => return PAM_SUCCESS,
             passed => passed.as_ref().and_then(|passed| passed.veto.clone()),
         };
-        let mut desk = self.open_desk(handle, Phase::Account, args, user);
-        let verdict = veto.unwrap_or_else(|| desk.step(&Step::Admit));
-        if verdict == Verdict::OPEN || !desk.config().is_enforcing() {
+        let mut desk = self.open_desk(handle, Phase::Account, &args.setup, user);
+        let verdict = veto.unwrap_or_else(|| desk.step(&Step::CheckKey));
+        if !verdict.refuses() {
+            self.admission.get_or_insert(Admission { desk, proof: Proof::Key });
+            return PAM_SUCCESS;
+        }
+        if !desk.config().is_enforcing() {
             return PAM_SUCCESS;
         }
         self.message =
@@ -85,18 +97,43 @@ impl Transaction {
         PAM_AUTH_ERR
     }
 
-    /// Only the final result says whether the password did change.
-    fn change_password(&mut self, handle: Handle, args: &Args, user: &[u8]) -> PamResultCode {
+    /// Only the final result says whether the password did change. A user changes an expired one
+    /// themselves, even inside a root process such as sshd.
+    fn change_password(
+        &mut self,
+        handle: Handle,
+        args: &Args,
+        user: &[u8],
+        is_expired: bool,
+    ) -> PamResultCode {
         if self.running.is_none() {
-            let desk = self.open_desk(handle, Phase::Password, args, user);
-            self.running = Some(Running::PasswordChange(Box::new(desk)));
+            let desk = self.open_desk(handle, Phase::Password, &args.setup, user).into();
+            let is_by_root = getuid().is_root() && !is_expired;
+            self.running = Some(Running::PasswordChange { desk, is_by_root });
         }
         PAM_IGNORE
     }
 
-    fn open_desk(&mut self, handle: Handle, phase: Phase, args: &Args, user: &[u8]) -> Desk {
+    /// A host sets credentials only for a login that it has let in.
+    pub fn set_credentials(&mut self, handle: Handle, args: &Args) {
+        let is_known_here = self.admission.as_ref().is_some_and(|it| it.proof != Proof::Key);
+        if let Some(proof) = admission::take_handed_over(handle).filter(|_| !is_known_here) {
+            let user = handle.text(Item::User).unwrap_or_default();
+            let desk = self.open_desk(handle, Phase::Auth, &args.setup, &user);
+            self.admission = Some(Admission { desk, proof });
+        }
+        self.settle(true);
+    }
+
+    pub fn settle(&mut self, is_let_in: bool) {
+        if let Some(admission) = self.admission.take() {
+            admission.settle(is_let_in);
+        }
+    }
+
+    fn open_desk(&mut self, handle: Handle, phase: Phase, setup: &Setup, user: &[u8]) -> Desk {
         let syslog = Syslog::new(handle, phase);
-        let settings = Settings::load(&args.setup, &syslog);
+        let settings = Settings::load(setup, &syslog);
         self.fails_closed = settings.fails_closed();
         Desk::open(settings, request::read(handle, user), syslog)
     }
@@ -108,6 +145,10 @@ impl Transaction {
         }
     }
 
+    pub fn show_prompts(&mut self) {
+        self.authentication().into_iter().for_each(Authentication::show_prompts);
+    }
+
     /// Whether the verifier may see the answers that have just arrived.
     pub fn take_answers(&mut self, answered: &[bool]) -> bool {
         self.authentication().is_none_or(|attempt| attempt.take_answers(answered))
@@ -117,22 +158,32 @@ impl Transaction {
         self.message.take().or_else(|| self.authentication()?.take_message())
     }
 
-    /// Takes libpam's final result. Returns the delay to apply in place of libpam's.
-    pub fn finish(&mut self, is_success: bool) -> Option<Duration> {
+    /// Takes libpam's final result, and the delay that it asks for. Returns the one to apply instead.
+    pub fn finish(
+        &mut self,
+        handle: Handle,
+        is_success: bool,
+        asked: Duration,
+    ) -> Option<Duration> {
         match self.running.take()? {
-            Running::Authentication(attempt) if is_success => {
-                let (mut outcome, delay) = attempt.pass();
-                self.message = outcome.message.take();
-                self.passed = Some(outcome);
-                return delay;
+            Running::Authentication(attempt) => {
+                let end = if is_success { attempt.pass(asked) } else { attempt.fail(asked) };
+                (self.passed, self.admission, self.message) =
+                    (end.passed, end.admission, end.message);
+                if let Some(admission) =
+                    self.admission.as_ref().filter(|_| request::is_sshd(handle))
+                {
+                    admission.hand_over(handle);
+                }
+                end.delay
             }
-            Running::Authentication(attempt) => return attempt.fail(),
-            Running::PasswordChange(mut desk) if is_success => {
-                drop(desk.step(&Step::PasswordChanged))
+            Running::PasswordChange { mut desk, is_by_root } => {
+                if is_success {
+                    desk.step(&Step::PasswordChanged { is_by_root });
+                }
+                None
             }
-            Running::PasswordChange(_) => {}
         }
-        None
     }
 
     /// After a panic, a refusal stands, and `on_error` decides the rest.

@@ -49,6 +49,12 @@ pub struct Membership {
 pub struct Attempt {
     pub account: Account,
     pub source: Source,
+    /// The addresses that a login from here makes neighbours.
+    pub network: Option<Source>,
+    pub service: String,
+    /// The user whose unprivileged process reports it. It may lie, so its success forgives only
+    /// what it has reported itself.
+    pub reporter: Option<u32>,
     pub rules: Rules,
 }
 
@@ -66,16 +72,22 @@ pub struct Rules {
     pub exempt: bool,
     /// Not even an administrator's lock applies: root at the console.
     pub way_back_in: bool,
+    /// Under `local_users_only`, a directory locks this account. Only its sources are judged here.
+    pub in_directory: bool,
+    /// The address carries many people.
+    pub is_shared: bool,
     pub tiers: Vec<Tier>,
     pub source_tiers: Vec<Tier>,
+    pub stranger_tiers: Vec<Tier>,
     pub distributed: Option<Distributed>,
     pub reset_after: Span,
     pub daily_ceiling: u32,
     pub familiar_for: Span,
     pub spare_familiar: bool,
+    pub spare_neighbours: bool,
     pub deny_key_logins: bool,
     pub trusted: Option<IpNet>,
-    /// Scales the thresholds of `tiers` and `source_tiers`.
+    /// Scales the threshold of every tier.
     pub multiplier: u32,
 }
 
@@ -97,32 +109,39 @@ impl<'a> Policy<'a> {
 
     pub fn attempt(self, account: Account, member: &Membership, origin: &Origin) -> Attempt {
         let source = origin.source(account.uid, self.source.ipv6_prefix);
-        let trust = self.trust(&account, origin);
+        let is_shared = origin.address.is_some_and(|address| self.source.is_shared(address));
+        let is_lockable = source.is_lockable() && !is_shared;
+        let if_lockable = |tiers: &[Tier]| if is_lockable { tiers.to_vec() } else { Vec::new() };
+        let trust = self.trust(&account, origin).filter(|_| !is_shared);
         let entry = self.first_override(&account, member, origin);
         let way_back_in = self.is_way_back_in(&account, member, &source);
         let tiers = entry.and_then(|entry| entry.tiers.as_ref()).unwrap_or(&self.account.tiers);
         let rules = Rules {
             exempt: way_back_in
                 || entry.is_some_and(|entry| entry.exempt)
-                || trust.is_some_and(|(trusted, _)| trusted.exempt)
-                || (self.account.local_users_only && member.in_directory),
+                || trust.is_some_and(|(trusted, _)| trusted.exempt),
             way_back_in,
+            in_directory: self.account.local_users_only && member.in_directory,
+            is_shared,
             tiers: tiers.clone(),
-            source_tiers: if source.is_lockable() { self.source.tiers.clone() } else { Vec::new() },
+            source_tiers: if_lockable(&self.source.tiers),
+            stranger_tiers: if_lockable(&self.source.stranger_tiers),
             distributed: self.distributed.enabled.then_some(*self.distributed),
             reset_after: self.account.reset_after,
             daily_ceiling: match self.account.daily_ceiling {
                 // No other rule would limit a service's guesses.
-                0 if tiers.is_empty() && !source.is_lockable() => AccountPolicy::DAILY_CEILING,
+                0 if tiers.is_empty() && !is_lockable => AccountPolicy::DAILY_CEILING,
                 ceiling => ceiling,
             },
             familiar_for: self.account.familiar_for,
             spare_familiar: self.account.spare_familiar,
+            spare_neighbours: self.account.spare_neighbours,
             deny_key_logins: self.account.deny_key_logins,
             trusted: trust.map(|(_, network)| network),
             multiplier: trust.map_or(1, |(trusted, _)| trusted.multiplier),
         };
-        Attempt { account, source, rules }
+        let network = origin.address.filter(|_| !is_shared).and_then(Source::network_of);
+        Attempt { account, source, network, service: origin.service.clone(), reporter: None, rules }
     }
 
     /// Only addresses match: whoever controls a reverse zone controls the host name.

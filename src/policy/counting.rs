@@ -3,20 +3,21 @@
 use std::collections::BTreeSet;
 
 use crate::{
-    AccountRecord, Attempt, Factor, Failure, Rank, Records, Rules, Source, Span, Tally, Tier, Time,
+    AccountRecord, Circle, Distributed, Factor, Failure, Rank, Rules, Source, Span, Tally, Tier,
+    Time,
 };
 
 /// Unforgiven failures of one factor that are judged together, newest first.
 pub(crate) struct Pool<'a, Party>(Vec<&'a Failure<Party>>);
 
 impl<'a, Party> Pool<'a, Party> {
-    pub fn of(tally: &'a Tally<Party>, factor: Factor, admits: impl Fn(&Party) -> bool) -> Self {
+    pub fn of(
+        tally: &'a Tally<Party>,
+        factor: Factor,
+        admits: impl Fn(&Failure<Party>) -> bool,
+    ) -> Self {
         let failures = tally.failures.iter().rev();
-        Pool(
-            failures
-                .filter(|it| it.factor == factor && !it.forgiven && admits(&it.party))
-                .collect(),
-        )
+        Pool(failures.filter(|it| it.factor == factor && !it.forgiven && admits(it)).collect())
     }
 
     pub fn newest(&self) -> Option<Time> {
@@ -33,7 +34,9 @@ impl<'a, Party> Pool<'a, Party> {
                 idle < rules.reset_after
             }
         };
-        self.0.iter().copied().take_while(is_recent).filter(|it| it.served < tier.rank()).collect()
+        let is_first = *tier == rules.first_tier();
+        let counts = |it: &&Failure<Party>| it.served < tier.rank() && (is_first || !it.is_unasked);
+        self.0.iter().copied().take_while(is_recent).filter(counts).collect()
     }
 
     pub fn count(&self, tier: &Tier, rules: &Rules, now: Time) -> u32 {
@@ -41,7 +44,7 @@ impl<'a, Party> Pool<'a, Party> {
     }
 
     /// Failures left before the nearest of `tiers` locks.
-    fn headroom(&self, tiers: &[Tier], rules: &Rules, now: Time) -> Option<u32> {
+    pub fn left_before(&self, tiers: &[Tier], rules: &Rules, now: Time) -> Option<u32> {
         let left = |tier| rules.threshold(tier).saturating_sub(self.count(tier, rules, now));
         tiers.iter().map(left).min()
     }
@@ -64,6 +67,24 @@ impl Rules {
 
     pub(crate) fn ceiling(&self) -> Option<Rank> {
         (self.daily_ceiling > 0).then_some(Rank { length: Span::DAY, failures: self.daily_ceiling })
+    }
+
+    /// Only remote circles can be many addresses under one attacker's control.
+    pub(crate) fn distributed_for(&self, circle: Circle) -> Option<Distributed> {
+        self.distributed.filter(|_| circle >= Circle::Neighbours)
+    }
+
+    /// The lists of source tiers that judge this circle, each with the innermost that it counts.
+    pub(crate) fn source_tiers_for(
+        &self,
+        circle: Circle,
+    ) -> impl Iterator<Item = (Circle, &[Tier])> {
+        [
+            (Circle::Familiar, self.source_tiers.as_slice()),
+            (Circle::Strangers, &self.stranger_tiers),
+        ]
+        .into_iter()
+        .filter(move |(innermost, tiers)| circle >= *innermost && !tiers.is_empty())
     }
 
     /// How long a failure can go on counting toward one of `tiers`.
@@ -91,23 +112,24 @@ pub struct Counter {
     /// In the last 24 hours, and not forgiven.
     pub today: u32,
     pub last: Time,
-    pub familiar: bool,
+    /// Where its failures count.
+    pub circle: Circle,
 }
 
 impl AccountRecord {
-    /// A familiar source is judged alone and strangers together, so a new address buys no guesses.
+    /// A familiar source is judged alone, and each other circle on its sum, so a new address buys
+    /// no guesses. Neither does a new circle: a source takes its own failures along.
     pub(crate) fn pool(
         &self,
         source: &Source,
+        circle: Circle,
         factor: Factor,
         rules: &Rules,
-        now: Time,
     ) -> Pool<'_, Source> {
-        if self.is_familiar(source, rules, now) {
-            Pool::of(&self.tally, factor, |party| party == source)
-        } else {
-            Pool::of(&self.tally, factor, |party| !self.is_familiar(party, rules, now))
-        }
+        let is_of_circle = |other: Circle| other == circle || !rules.spare_familiar;
+        Pool::of(&self.tally, factor, |failure| {
+            failure.party == *source || (circle != Circle::Familiar && is_of_circle(failure.circle))
+        })
     }
 
     /// Forgiven failures count too: logging in between guesses must not make them free.
@@ -117,58 +139,48 @@ impl AccountRecord {
         factor: Factor,
         ceiling: Rank,
         now: Time,
-    ) -> u32 {
-        count(self.tally.failures.iter().filter(|it| {
-            it.party == *source
-                && it.factor == factor
-                && now - it.at < Span::DAY
-                && it.served < ceiling
-        }))
+    ) -> Vec<&Failure<Source>> {
+        let own =
+            self.tally.failures.iter().filter(|it| it.party == *source && it.factor == factor);
+        own.filter(|it| now - it.at < Span::DAY && it.served < ceiling && !it.is_unasked).collect()
+    }
+
+    /// The circle in which a past failure counts today.
+    fn circle_of(&self, failure: &Failure<Source>, rules: &Rules, now: Time) -> Circle {
+        match failure.circle {
+            _ if !rules.spare_familiar => Circle::Strangers,
+            _ if self.logins.holds(&failure.party, rules.familiar_for, now) => Circle::Familiar,
+            circle => circle,
+        }
+    }
+
+    /// The failures that count toward the first tier together with this one.
+    fn row_of(&self, failure: &Failure<Source>, rules: &Rules, now: Time) -> Vec<&Failure<Source>> {
+        self.pool(&failure.party, self.circle_of(failure, rules, now), failure.factor, rules)
+            .toward(&rules.first_tier(), rules, now)
     }
 
     /// Whether the failure still counts toward the first tier.
     pub fn is_counting(&self, failure: &Failure<Source>, rules: &Rules, now: Time) -> bool {
-        let pool = self.pool(&failure.party, failure.factor, rules, now);
-        pool.toward(&rules.first_tier(), rules, now).contains(&failure)
+        self.row_of(failure, rules, now).contains(&failure)
     }
 
     pub fn counters(&self, rules: &Rules, now: Time) -> Vec<Counter> {
         let kinds: BTreeSet<_> =
             self.tally.failures.iter().map(|it| (&it.party, it.factor)).collect();
         let counter = |(source, factor): (&Source, Factor)| {
-            let own = Pool::of(&self.tally, factor, |party| party == source);
-            let pool =
-                self.pool(source, factor, rules, now).toward(&rules.first_tier(), rules, now);
+            let own = Pool::of(&self.tally, factor, |failure| failure.party == *source);
+            let newest = own.0.first()?;
+            let row = self.row_of(newest, rules, now);
             Some(Counter {
                 source: source.clone(),
                 factor,
-                failures: count(pool.iter().filter(|failure| failure.party == *source)),
+                failures: count(row.iter().filter(|failure| failure.party == *source)),
                 today: count(own.0.iter().filter(|failure| now - failure.at < Span::DAY)),
-                last: own.newest()?,
-                familiar: self.is_familiar(source, rules, now),
+                last: newest.at,
+                circle: self.circle_of(newest, rules, now),
             })
         };
         kinds.into_iter().filter_map(counter).filter(|it| it.failures > 0 || it.today > 0).collect()
-    }
-}
-
-impl Records {
-    /// How many more failures it takes to be locked out, if any number does.
-    pub fn remaining(&self, attempt: &Attempt, factor: Factor, now: Time) -> Option<u32> {
-        let (rules, source) = (&attempt.rules, attempt.counted_source());
-        if rules.exempt {
-            return None;
-        }
-        let tiers =
-            self.account.pool(&source, factor, rules, now).headroom(&rules.tiers, rules, now);
-        let ceiling = rules.ceiling().map(|ceiling| {
-            ceiling
-                .failures
-                .saturating_sub(self.account.toward_ceiling(&source, factor, ceiling, now))
-        });
-        let at_source = Pool::of(&self.source, factor, |_| true)
-            .headroom(&rules.source_tiers, rules, now)
-            .filter(|_| !self.account.is_spared_at_source(attempt, now));
-        [tiers, ceiling, at_source].into_iter().flatten().min().map(|left| left.max(1))
     }
 }

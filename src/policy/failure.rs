@@ -1,94 +1,129 @@
 //! Counts a failure, and starts the locks that it earns.
 
-use std::collections::BinaryHeap;
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
 
 use crate::counting::{Pool, count};
 use crate::{
-    AccountRecord, Attempt, Effect, Factor, Failure, Lock, Rank, Records, Repeat, Rule, Rules,
-    Source, SourceRecord, Tally, Target, Tier, Time,
+    AccountRecord, Attempt, Cause, Circle, Effect, Factor, Failure, Lock, Rank, Records, Repeat,
+    Rule, Rules, Source, SourceRecord, Span, Standing, Tally, Target, Tier, Time,
 };
+
+/// What is known of an authentication that failed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Guess {
+    pub factor: Factor,
+    /// Identifies the wrong password, where retrying one is to be free.
+    pub digest: Option<u32>,
+    /// No `authfail` line saw it, so nobody knows which check failed.
+    pub is_unreported: bool,
+    /// Nothing was asked or given, as with a broken fingerprint reader.
+    pub is_unasked: bool,
+}
+
+impl Guess {
+    /// A wrong password or code that an `authfail` line reported.
+    pub fn wrong(factor: Factor) -> Guess {
+        Guess { factor, ..Guess::default() }
+    }
+}
 
 /// A rule whose threshold has been reached.
 struct Breach {
     rule: Rule,
     rank: Rank,
+    cause: Cause,
     earned_by: Vec<Source>,
 }
 
 impl Records {
-    /// `digest` identifies the wrong password, where retrying one is to be free.
     pub fn fail(
         &mut self,
         attempt: &Attempt,
-        factor: Factor,
-        digest: Option<u32>,
+        standing: Standing,
+        guess: Guess,
         now: Time,
     ) -> Vec<Effect> {
-        if let Some(lock) = self.refusal(attempt, now) {
+        if let Some(lock) = self.refusal(attempt, standing, now) {
             return vec![Effect::Refused(lock.clone())];
         }
-        if attempt.rules.exempt {
+        if attempt.rules.exempt || self.account.is_free_repeat(attempt, guess, now) {
             return vec![Effect::Failed { attempts: None }];
         }
-        self.account.prune(attempt.rules.familiar_for, now);
-        self.source.prune(now);
-        if digest.is_some_and(|digest| self.account.is_free_repeat(&attempt.source, digest, now)) {
-            return vec![Effect::Failed { attempts: None }];
-        }
-        let mut effects = self.account.count_failure(attempt, factor, now);
-        effects.extend(self.source.count_failure(attempt, factor, now).map(Effect::Locked));
+        let mut effects = self.account.count_failure(attempt, standing.circle, guess, now);
+        let lock = self.source.count_failure(attempt, standing.circle, guess, now);
+        effects.extend(lock.map(Effect::Locked));
         effects
     }
 }
 
-impl Repeat {
-    /// After this many free retries the password counts once more.
-    pub const FREE_USES: u32 = 100;
-    const MOST_KEPT: usize = 16;
+impl Attempt {
+    fn failure<P>(&self, party: P, circle: Circle, guess: Guess, at: Time) -> Failure<P> {
+        Failure {
+            circle,
+            unreported_in: guess.is_unreported.then(|| self.service.clone()),
+            is_unasked: guess.is_unasked,
+            reporter: self.reporter,
+            ..Failure::new(party, guess.factor, at)
+        }
+    }
 }
 
 impl AccountRecord {
-    fn is_free_repeat(&mut self, source: &Source, digest: u32, now: Time) -> bool {
-        self.repeats.retain(|repeat| repeat.uses < Repeat::FREE_USES);
-        let known = self.repeats.iter_mut().find(|it| it.source == *source && it.digest == digest);
-        if let Some(repeat) = known {
-            repeat.uses += 1;
-            return true;
+    const MOST_REPEATS: usize = 64;
+
+    /// Whether this wrong password has been counted already. It is remembered for as long as it
+    /// keeps coming, which takes one write an hour.
+    fn is_free_repeat(&mut self, attempt: &Attempt, guess: Guess, now: Time) -> bool {
+        let Some(digest) = guess.digest else { return false };
+        let is_same = |it: &Repeat| it.source == attempt.source && it.digest == digest;
+        let last = self.repeats.iter().find(|it| is_same(it)).map(|it| it.at);
+        if last.is_none_or(|at| now - at >= Span::HOUR) {
+            self.repeats.retain(|it| !is_same(it));
+            self.repeats.insert(0, Repeat { source: attempt.source.clone(), digest, at: now });
+            self.repeats.truncate(Self::MOST_REPEATS);
         }
-        self.repeats.insert(0, Repeat { source: source.clone(), digest, at: now, uses: 0 });
-        self.repeats.truncate(Repeat::MOST_KEPT);
-        false
+        last.is_some()
     }
 
-    fn count_failure(&mut self, attempt: &Attempt, factor: Factor, now: Time) -> Vec<Effect> {
-        let (rules, source) = (&attempt.rules, attempt.counted_source());
+    /// The account's half of [`Records::fail`], for a failure that is known to count.
+    pub fn count_failure(
+        &mut self,
+        attempt: &Attempt,
+        circle: Circle,
+        guess: Guess,
+        now: Time,
+    ) -> Vec<Effect> {
+        let (rules, source, factor) = (&attempt.rules, attempt.counted_source(), guess.factor);
+        if rules.in_directory {
+            return vec![Effect::Failed { attempts: None }];
+        }
+        self.prune(rules.familiar_for, now);
         let mut effects = Vec::new();
-        if has_gone_idle(&self.pool(&source, factor, rules, now), rules, now) {
+        if has_gone_idle(&self.pool(&source, circle, factor, rules), rules, now) {
             effects.push(Effect::CounterReset);
         }
-        self.tally.add(source.clone(), factor, now, rules.account_horizon());
+        let failure = attempt.failure(source.clone(), circle, guess, now);
+        self.tally.add(failure, rules.account_horizon());
 
-        let pool = self.pool(&source, factor, rules, now);
+        let pool = self.pool(&source, circle, factor, rules);
         let attempts = pool.count(&rules.first_tier(), rules, now);
         effects.push(Effect::Failed { attempts: Some(attempts) });
 
-        let distributed = distributed_breach(&pool, rules, now);
+        let distributed = distributed_breach(&pool, circle, rules, now);
         effects.extend(distributed.is_some().then_some(Effect::DistributedAttack));
-        let breaches = tier_breaches(&pool, &rules.tiers, rules, now, sources_of)
+        let breach = tier_breaches(&pool, &rules.tiers, Rule::Tier, rules, now, sources_of)
             .chain(distributed)
-            .chain(self.ceiling_breach(&source, factor, rules, now));
-        match breaches.max_by_key(|breach| breach.rank) {
+            .chain(self.ceiling_breach(&source, factor, rules, now))
+            .max_by_key(|breach| breach.rank);
+        let reach = if rules.spare_familiar { circle } else { Circle::Familiar };
+        effects.extend(match breach {
             Some(breach) => {
-                effects.push(Effect::Locked(self.tally.start(
-                    breach,
-                    Target::Account,
-                    factor,
-                    now,
-                )));
+                Some(Effect::Locked(self.tally.start(breach, Target::Account, reach, factor, now)))
             }
-            None if attempts >= rules.first_tier().failures => effects.push(Effect::TrustExtended),
-            None => {}
-        }
+            None => (attempts >= rules.first_tier().failures).then_some(Effect::TrustExtended),
+        });
         effects
     }
 
@@ -100,37 +135,62 @@ impl AccountRecord {
         now: Time,
     ) -> Option<Breach> {
         let rank = rules.ceiling()?;
-        (self.toward_ceiling(source, factor, rank, now) >= rank.failures).then(|| Breach {
+        let failures = self.toward_ceiling(source, factor, rank, now);
+        (count(&failures) >= rank.failures).then(|| Breach {
             rule: Rule::DailyCeiling,
             rank,
+            cause: cause_of(&failures),
             earned_by: vec![source.clone()],
         })
     }
 }
 
 impl SourceRecord {
-    fn count_failure(&mut self, attempt: &Attempt, factor: Factor, now: Time) -> Option<Lock> {
-        let rules = &attempt.rules;
-        if rules.source_tiers.is_empty() {
+    /// The source's half of [`Records::fail`], for a failure that is known to count.
+    pub fn count_failure(
+        &mut self,
+        attempt: &Attempt,
+        circle: Circle,
+        guess: Guess,
+        now: Time,
+    ) -> Option<Lock> {
+        let (rules, factor) = (&attempt.rules, guess.factor);
+        if guess.is_unasked || rules.source_tiers_for(circle).next().is_none() {
             return None;
         }
-        self.add(attempt.account.name.clone(), factor, now, rules.horizon(&rules.source_tiers));
-        let pool = Pool::of(self, factor, |_| true);
-        let breach = tier_breaches(&pool, &rules.source_tiers, rules, now, |_| Vec::new())
-            .max_by_key(|breach| breach.rank)?;
-        // An account that the running lock spares can still fail, but must not renew that lock.
-        let is_higher = self.locks.iter().all(|lock| lock.rank < breach.rank);
-        is_higher.then(|| self.start(breach, Target::Source, factor, now))
+        self.prune(now);
+        let horizon = rules.horizon(&rules.source_tiers).max(rules.horizon(&rules.stranger_tiers));
+        self.add(attempt.failure(attempt.account.name.clone(), circle, guess, now), horizon);
+
+        let breach_from = |(innermost, tiers): (Circle, &[Tier])| {
+            let pool = Pool::of(self, factor, |failure| failure.circle >= innermost);
+            let name = if innermost == Circle::Strangers { Rule::StrangerTier } else { Rule::Tier };
+            let breach = tier_breaches(&pool, tiers, name, rules, now, |_| Vec::new())
+                .max_by_key(|breach| breach.rank)?;
+            // An account that a running lock spares can still fail, but must not renew that lock.
+            let is_covered = |lock: &Lock| lock.rank >= breach.rank && lock.circle <= innermost;
+            (!self.locks.iter().any(is_covered)).then_some((breach, innermost))
+        };
+        let breaches = rules.source_tiers_for(circle).filter_map(breach_from);
+        let (breach, innermost) = breaches.max_by_key(|(breach, _)| breach.rank)?;
+        Some(self.start(breach, Target::Source, innermost, factor, now))
     }
 }
 
 impl<Party> Tally<Party> {
-    fn start(&mut self, breach: Breach, target: Target, factor: Factor, now: Time) -> Lock {
-        let Breach { rule, rank, earned_by } = breach;
+    fn start(
+        &mut self,
+        breach: Breach,
+        target: Target,
+        circle: Circle,
+        factor: Factor,
+        now: Time,
+    ) -> Lock {
+        let Breach { rule, rank, cause, earned_by } = breach;
         if let Some(last) = self.failures.iter_mut().rfind(|failure| failure.at == now) {
             last.started = rank.length;
         }
-        let lock = Lock { target, rule, factor, since: now, rank, earned_by };
+        let lock = Lock { target, rule, factor, since: now, rank, earned_by, circle, cause };
         self.locks.push(lock.clone());
         lock
     }
@@ -145,6 +205,7 @@ fn has_gone_idle(pool: &Pool<Source>, rules: &Rules, now: Time) -> bool {
 fn tier_breaches<Party>(
     pool: &Pool<Party>,
     tiers: &[Tier],
+    name: fn(u32) -> Rule,
     rules: &Rules,
     now: Time,
     earners: fn(&[&Failure<Party>]) -> Vec<Source>,
@@ -152,30 +213,39 @@ fn tier_breaches<Party>(
     (1..).zip(tiers).filter_map(move |(number, tier)| {
         let failures = pool.toward(tier, rules, now);
         (count(&failures) >= rules.threshold(tier)).then(|| Breach {
-            rule: Rule::Tier(number),
+            rule: name(number),
             rank: tier.rank(),
+            cause: cause_of(&failures),
             earned_by: earners(&failures),
         })
     })
 }
 
-/// A familiar source's pool holds one source, so only strangers can breach this rule.
-fn distributed_breach(pool: &Pool<Source>, rules: &Rules, now: Time) -> Option<Breach> {
-    let rule = rules.distributed?;
-    let tier = Tier { failures: rule.failures, within: Some(rule.within), lock: rule.lock };
-    let failures = pool.toward(&tier, rules, now);
+fn distributed_breach(
+    pool: &Pool<Source>,
+    circle: Circle,
+    rules: &Rules,
+    now: Time,
+) -> Option<Breach> {
+    let rule = rules.distributed_for(circle)?;
+    let failures = pool.toward(&rule.tier(), rules, now);
     let earned_by = sources_of(&failures);
-    (count(&failures) >= rule.failures && count(&earned_by) >= rule.sources).then_some(Breach {
+    (count(&failures) >= rule.failures && count(&earned_by) >= rule.sources).then(|| Breach {
         rule: Rule::Distributed,
-        rank: tier.rank(),
+        rank: rule.tier().rank(),
+        cause: cause_of(&failures),
         earned_by,
     })
 }
 
+fn cause_of<Party>(failures: &[&Failure<Party>]) -> Cause {
+    match failures.iter().any(|it| it.is_unasked || it.unreported_in.is_some()) {
+        true => Cause::FailedLogins,
+        false => Cause::WrongAnswers,
+    }
+}
+
 fn sources_of(failures: &[&Failure<Source>]) -> Vec<Source> {
-    let sources: BinaryHeap<Source> =
-        failures.iter().map(|failure| failure.party.clone()).collect();
-    let mut sources = sources.into_sorted_vec();
-    sources.dedup();
-    sources
+    let sources: BTreeSet<&Source> = failures.iter().map(|failure| &failure.party).collect();
+    sources.into_iter().cloned().collect()
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Factor, Source, Span, Tier, Time};
+use crate::{Circle, Factor, Source, Span, Tier, Time};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Lock {
@@ -15,6 +15,22 @@ pub struct Lock {
     pub rank: Rank,
     /// The sources whose failures started an account lock.
     pub earned_by: Vec<Source>,
+    /// The innermost circle that it reaches.
+    #[serde(default)]
+    pub circle: Circle,
+    #[serde(default)]
+    pub cause: Cause,
+}
+
+/// What may truthfully be said of the failures behind a lock.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Cause {
+    /// Each was a wrong password, or each a wrong code.
+    #[default]
+    WrongAnswers,
+    /// Some were unreported, or asked nothing.
+    FailedLogins,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,6 +50,7 @@ pub enum Rule {
         by: String,
         reason: Option<String>,
     },
+    StrangerTier(u32),
 }
 
 /// Orders rules from low to high: by the length of their lock, then by their threshold.
@@ -71,6 +88,8 @@ impl Lock {
             since: now,
             rank: Rank { length, failures: 0 },
             earned_by: Vec::new(),
+            circle: Circle::Familiar,
+            cause: Cause::default(),
         }
     }
 
@@ -116,6 +135,7 @@ impl fmt::Display for Rule {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Rule::Tier(number) => write!(f, "tier-{number}"),
+            Rule::StrangerTier(number) => write!(f, "stranger-tier-{number}"),
             Rule::Distributed => f.write_str("distributed"),
             Rule::DailyCeiling => f.write_str("daily-ceiling"),
             Rule::Administrator { .. } => f.write_str("administrator"),

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Factor, Lock, Rank, Source, Span, Time};
+use crate::{Circle, Factor, Lock, Logins, Rank, Source, Span, Time};
 
 /// Failures and the locks that they earned. `Party` is the other side of each failure.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -25,33 +25,53 @@ pub struct Failure<Party> {
     pub served: Rank,
     /// Only the daily ceiling still counts it.
     pub forgiven: bool,
+    /// The circle that it was judged in, which later logins do not change.
+    pub circle: Circle,
+    /// The service that it came through, if no `authfail` line reported it.
+    pub unreported_in: Option<String>,
+    /// Nothing was asked or given, so only the first tier counts it.
+    pub is_unasked: bool,
+    /// The user whose unprivileged process reported it.
+    pub reporter: Option<u32>,
+}
+
+impl<Party> Failure<Party> {
+    /// A stranger's wrong password or code.
+    pub fn new(party: Party, factor: Factor, at: Time) -> Self {
+        Failure {
+            at,
+            party,
+            factor,
+            started: Span::ZERO,
+            served: Rank::default(),
+            forgiven: false,
+            circle: Circle::Strangers,
+            unreported_in: None,
+            is_unasked: false,
+            reporter: None,
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct AccountRecord {
     pub uid: Option<u32>,
     pub tally: Tally<Source>,
+    pub logins: Logins,
     /// Newest first.
-    pub logins: Vec<Visit>,
     pub repeats: Vec<Repeat>,
 }
 
 /// The parties are account names.
 pub type SourceRecord = Tally<String>;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Visit {
-    pub source: Source,
-    pub at: Time,
-}
-
-/// A wrong password that was counted, and may be retried for free a number of times.
+/// A wrong password that was counted, and may be retried for free.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Repeat {
     pub source: Source,
     pub digest: u32,
+    /// When it was last tried, to within an hour.
     pub at: Time,
-    pub uses: u32,
 }
 
 /// The two records that one attempt is judged on.
@@ -76,16 +96,14 @@ impl<Party> Tally<Party> {
     }
 
     /// Adds a failure in date order. A full tally drops its oldest, a forgiven one if it can.
-    pub fn add(&mut self, party: Party, factor: Factor, at: Time, horizon: Span) {
+    pub fn add(&mut self, failure: Failure<Party>, horizon: Span) {
         self.horizon = if self.failures.is_empty() { horizon } else { self.horizon.max(horizon) };
         if self.failures.len() >= Self::MOST_FAILURES {
             let oldest = self.failures.iter().position(|failure| failure.forgiven).unwrap_or(0);
             self.failures.remove(oldest);
         }
-        let place = self.failures.partition_point(|failure| failure.at <= at);
-        let (started, served) = Default::default();
-        self.failures
-            .insert(place, Failure { at, party, factor, started, served, forgiven: false });
+        let place = self.failures.partition_point(|earlier| earlier.at <= failure.at);
+        self.failures.insert(place, failure);
     }
 
     /// An administrator's new lock replaces the last one, so that it can be shortened.
@@ -101,22 +119,15 @@ impl<Party> Tally<Party> {
 }
 
 impl AccountRecord {
-    pub const MOST_LOGINS: usize = 16;
-
     pub fn is_empty(&self) -> bool {
         self.tally.is_empty() && self.logins.is_empty() && self.repeats.is_empty()
     }
 
-    /// Notes a login, keeping the newest [`Self::MOST_LOGINS`] sources.
+    /// Notes a login that is known from elsewhere, such as the journal.
     pub fn befriend(&mut self, source: &Source, at: Time) {
-        let is_known = self.logins.iter().any(|login| login.source == *source && login.at >= at);
-        if is_known || source.is_always_familiar() {
-            return;
+        if !source.is_always_familiar() {
+            self.logins.note(source, at);
         }
-        self.logins.retain(|login| login.source != *source);
-        let place = self.logins.partition_point(|login| login.at > at);
-        self.logins.insert(place, Visit { source: source.clone(), at });
-        self.logins.truncate(Self::MOST_LOGINS);
     }
 
     /// Clears failures and locks. The sources of logins stay familiar.
@@ -134,10 +145,14 @@ impl AccountRecord {
         lifted
     }
 
-    /// Guesses at the old password say nothing about the new one.
-    pub fn change_password(&mut self) -> Vec<Lock> {
+    /// Guesses at the old password say nothing about the new one. A lock with no end waits for an
+    /// administrator, though, so it outlasts a change that the user made.
+    pub fn change_password(&mut self, is_by_root: bool) -> Vec<Lock> {
         self.repeats.clear();
-        self.tally.failures.retain(|failure| failure.factor != Factor::Password);
-        self.lift(|lock| !lock.is_manual())
+        let is_lifted = |lock: &Lock| lock.is_liftable() || (is_by_root && !lock.is_manual());
+        if self.tally.locks.iter().all(|lock| lock.is_manual() || is_lifted(lock)) {
+            self.tally.failures.retain(|failure| failure.factor != Factor::Password);
+        }
+        self.lift(is_lifted)
     }
 }

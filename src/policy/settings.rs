@@ -25,6 +25,7 @@ pub struct AccountPolicy {
     pub daily_ceiling: u32,
     pub familiar_for: Span,
     pub spare_familiar: bool,
+    pub spare_neighbours: bool,
     pub even_deny_root: bool,
     pub deny_key_logins: bool,
     pub local_users_only: bool,
@@ -48,6 +49,7 @@ impl Default for AccountPolicy {
             daily_ceiling: Self::DAILY_CEILING,
             familiar_for: Span::DAY * 30,
             spare_familiar: true,
+            spare_neighbours: true,
             even_deny_root: false,
             deny_key_logins: false,
             local_users_only: false,
@@ -61,7 +63,17 @@ impl Default for AccountPolicy {
 #[serde(default, deny_unknown_fields)]
 pub struct SourcePolicy {
     pub tiers: Vec<Tier>,
+    /// Further tiers, which neither count nor refuse any circle but the strangers.
+    pub stranger_tiers: Vec<Tier>,
+    /// Proxies and NAT gateways.
+    pub shared: Vec<Network>,
     pub ipv6_prefix: u8,
+}
+
+impl SourcePolicy {
+    pub fn is_shared(&self, address: IpAddr) -> bool {
+        self.shared.iter().any(|network| network.0.contains(&address.to_canonical()))
+    }
 }
 
 impl Default for SourcePolicy {
@@ -71,6 +83,8 @@ impl Default for SourcePolicy {
                 Tier { failures: 10, within: Some(Span::MINUTE * 5), lock: Span::MINUTE * 15 },
                 Tier { failures: 50, within: Some(Span::DAY), lock: Span::DAY },
             ],
+            stranger_tiers: Vec::new(),
+            shared: Vec::new(),
             ipv6_prefix: 64,
         }
     }
@@ -85,6 +99,13 @@ pub struct Distributed {
     pub within: Span,
     pub lock: Span,
     pub revoke_sessions: bool,
+}
+
+impl Distributed {
+    /// The rule without its count of sources.
+    pub(crate) fn tier(self) -> Tier {
+        Tier { failures: self.failures, within: Some(self.within), lock: self.lock }
+    }
 }
 
 impl Default for Distributed {

@@ -37,10 +37,14 @@ pub struct Origin {
 }
 
 impl Origin {
+    /// Its helper runs as root on behalf of a local user.
+    pub const POLKIT: &str = "polkit-1";
+
     pub fn source(&self, account_uid: Option<u32>, ipv6_prefix: u8) -> Source {
         match (self.address, &self.host, self.caller) {
             (Some(address), ..) => Source::of_address(address, ipv6_prefix),
             (_, Some(host), _) => Source::Host(host.to_ascii_lowercase()),
+            (.., 0) if self.service == Origin::POLKIT => Source::Local,
             (.., 0) if self.tty.as_deref().is_some_and(is_real_terminal) => Source::Console,
             (.., 0) => Source::Service(self.service.clone()),
             (.., caller) if Some(caller) == account_uid => Source::Local,
@@ -63,6 +67,29 @@ impl Source {
         let address = address.to_canonical();
         let prefix = if address.is_ipv4() { 32 } else { ipv6_prefix };
         Source::Address(IpNet::new(address, prefix).map_or(address.into(), |net| net.trunc()))
+    }
+
+    /// The first address of an `Address`.
+    pub fn address(&self) -> Option<IpAddr> {
+        if let Source::Address(net) = self { Some(net.addr()) } else { None }
+    }
+
+    /// The /24 or /56 around an address. Private addresses are neighbours without it.
+    pub fn network_of(address: IpAddr) -> Option<Source> {
+        let address = address.to_canonical();
+        let network = IpNet::new(address, if address.is_ipv4() { 24 } else { 56 }).ok()?;
+        Some(Source::Address(network.trunc())).filter(|network| !network.is_private())
+    }
+
+    /// In RFC 1918's ranges, 100.64.0.0/10 or fc00::/7.
+    pub fn is_private(&self) -> bool {
+        match self {
+            Source::Address(IpNet::V4(net)) => {
+                net.addr().is_private() || matches!(net.addr().octets(), [100, 64..=127, ..])
+            }
+            Source::Address(IpNet::V6(net)) => net.addr().is_unique_local(),
+            _ => false,
+        }
     }
 
     pub fn is_remote(&self) -> bool {

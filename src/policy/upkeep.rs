@@ -1,7 +1,7 @@
 //! What the passing of time does to a record. There is no background job: whoever reads it next
 //! brings it up to date.
 
-use crate::{AccountRecord, Lock, SourceRecord, Span, Tally, Time};
+use crate::{AccountRecord, Failure, Lock, SourceRecord, Span, Tally, Time};
 
 impl<Party> Tally<Party> {
     /// After the clock is set back, nothing may wait for the old date to come round.
@@ -20,14 +20,16 @@ impl<Party> Tally<Party> {
     }
 
     /// Ends the locks whose time is up. The failures that earned one have then served it.
-    fn end_locks(&mut self, now: Time, earned: impl Fn(&Lock, &Party) -> bool) -> Vec<Lock> {
+    fn end_locks(
+        &mut self,
+        now: Time,
+        earned: impl Fn(&Lock, &Failure<Party>) -> bool,
+    ) -> Vec<Lock> {
         let ended: Vec<Lock> = self.locks.extract_if(.., |lock| !lock.is_running(now)).collect();
         for lock in ended.iter().filter(|lock| !lock.is_manual()) {
             self.failures
                 .iter_mut()
-                .filter(|it| {
-                    it.factor == lock.factor && it.at <= lock.since && earned(lock, &it.party)
-                })
+                .filter(|it| it.factor == lock.factor && it.at <= lock.since && earned(lock, it))
                 .for_each(|failure| failure.served = failure.served.max(lock.rank));
         }
         ended
@@ -36,26 +38,26 @@ impl<Party> Tally<Party> {
 
 impl SourceRecord {
     pub fn expire(&mut self, now: Time) -> Vec<Lock> {
-        self.end_locks(now, |_, _| true)
+        self.end_locks(now, |lock, failure| failure.circle >= lock.circle)
     }
 }
 
 impl AccountRecord {
     pub fn redate(&mut self, now: Time) {
         self.tally.redate(now);
-        self.logins.iter_mut().for_each(|login| login.at = login.at.min(now));
+        self.logins.redate(now);
         self.repeats.iter_mut().for_each(|repeat| repeat.at = repeat.at.min(now));
     }
 
-    /// Digests of wrong passwords go too, after a day.
+    /// Digests of wrong passwords go too, a day after their last use.
     pub fn expire(&mut self, now: Time) -> Vec<Lock> {
         self.repeats.retain(|repeat| now - repeat.at < Span::DAY);
-        self.tally.end_locks(now, |lock, source| lock.earned_by.contains(source))
+        self.tally.end_locks(now, |lock, failure| lock.earned_by.contains(&failure.party))
     }
 
     pub fn prune(&mut self, familiar_for: Span, now: Time) {
         self.tally.prune(now);
-        self.logins.retain(|login| now - login.at < familiar_for);
+        self.logins.prune(familiar_for, now);
     }
 
     /// A name that is reused with a new uid starts clean.

@@ -20,7 +20,7 @@ fn an_attempt_is_one_line_with_every_field() {
         lines[0],
         json!({ "time": "2026-02-03T14:32:18.000Z", "event": "LOGIN_FAILED", "level": "WARNING", "user": "alice", "uid": 1001,
                 "source": "2001:db8::/64", "address": "2001:db8::7", "service": "sshd", "tty": "ssh", "factor": "password",
-                "reason": "INVALID_PASSWORD", "attempts": 1 })
+                "reason": "INVALID_PASSWORD", "attempts": 1, "circle": "strangers" })
     );
     assert_eq!(
         json!([lines[6]["event"], lines[6]["code"], lines[6]["until"]]),

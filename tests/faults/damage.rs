@@ -79,6 +79,7 @@ fn damage_deep_inside_costs_one_login_at_most() {
         let flood_died = client.report().is_none();
         drop(client);
         outcomes.extend([attempt("user1", HOME, "wrong"), attempt("bob", HOME, PASSWORD)]);
+        outcomes.extend((0..10).map(|_| attempt("user2", ELSEWHERE, "wrong")));
 
         let lost =
             outcomes.iter().filter(|outcome| outcome.is_none()).count() + usize::from(flood_died);
@@ -88,7 +89,7 @@ fn damage_deep_inside_costs_one_login_at_most() {
             "round {round}"
         );
         assert!(
-            host.login("user2").from(ELSEWHERE).fail(10).message().contains("locked"),
+            host.login("user2").from(ELSEWHERE).fail(5).message().contains("locked"),
             "round {round}"
         );
     }

@@ -186,10 +186,10 @@ impl Host {
         self.journal().into_iter().filter(|line| line["event"] == name).collect()
     }
 
-    /// How many entries the spill area holds.
+    /// How many changes wait in the spill area, and answers with their verifier.
     pub fn spilled(&self) -> usize {
-        let areas = fs::read_dir(self.path("run")).into_iter().flatten();
-        areas.flat_map(|area| fs::read_dir(area.unwrap().path())).flatten().count()
+        let mut find = Command::new("find");
+        Run::of(find.arg(self.path("run")).args(["-type", "l"])).stdout.lines().count()
     }
 
     /// Every byte that tierlock has written or logged.

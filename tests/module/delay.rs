@@ -79,11 +79,10 @@ fn where_the_module_adds_no_delay_the_verifiers_own_is_left_as_it_was() {
 }
 
 #[test]
-fn the_delay_takes_the_place_of_libpams_under_sshd_and_sudo() {
+fn the_delay_holds_under_sshd_and_sudo() {
     let Some(machine) = Machine::new() else { return };
     machine.set_policy("delay = { min = \"1500ms\", max = \"1500ms\" }");
-    machine
-        .set_stack(&format!("auth optional pam_faildelay.so delay=100000000\n{}", stacks::DEBIAN));
+    machine.set_stack(&stacks::DEBIAN.replacen("pam_unix.so", "pam_unix.so nodelay", 1));
     machine.start_sshd("");
     let failures: [&dyn Fn() -> Run; 3] = [
         &|| machine.ssh("alice", "127.0.0.3", "password", "wrong"),
@@ -93,6 +92,27 @@ fn the_delay_takes_the_place_of_libpams_under_sshd_and_sudo() {
     for fail in failures {
         let start = Instant::now();
         fail();
-        assert!((1500..50_000).contains(&start.elapsed().as_millis()), "{:?}", start.elapsed());
+        assert!(start.elapsed().as_millis() >= 1500, "{:?}", start.elapsed());
+    }
+}
+
+#[test]
+fn pam_unixs_delay_is_replaced_and_an_administrators_longer_one_is_kept() {
+    // libpam varies what it is asked for by up to half.
+    for (asked, expected) in [(2_000_000, 0..1_200_000), (20_000_000, 8_000_000..30_000_000)] {
+        let host = Host::on("/dev/shm", "");
+        let stack = format!("auth optional pam_faildelay.so delay={asked}\n{}", stacks::DEBIAN);
+        host.set_stack("login", &stack, "");
+        let mut session = host.login("alice").from(STRANGER).start();
+        session.send(&Order::TakeOverTheDelay);
+        for _ in 0..7 {
+            session.log_in(&["wrong"]);
+        }
+        let is_expected = |delay: &Report| matches!(delay, Report::Delay { microseconds, .. } if expected.contains(microseconds));
+        assert!(
+            session.delays.len() == 7 && session.delays.iter().all(is_expected),
+            "{:?}",
+            session.delays
+        );
     }
 }

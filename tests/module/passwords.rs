@@ -37,16 +37,18 @@ fn the_same_first_answer_does_not_make_guesses_at_a_second_verifier_free() {
 }
 
 #[test]
-fn free_repeats_are_capped_and_expire() {
+fn a_stale_password_counts_once_for_as_long_as_it_is_retried() {
     let host = Host::new(&format!("{FREE_REPEATS}\naccount.reset_after = \"2d\""));
     let mail = host.login("alice").from(HOME).service("imap");
-    retry(&mail, "old", 101);
+    retry(&mail, "old", 1000);
+    for _ in 0..6 {
+        host.wait("7h");
+        retry(&mail, "old", 1);
+    }
     assert_eq!(host.failures("alice"), 1);
-    retry(&mail, "old", 2);
-    assert_eq!(host.failures("alice"), 2);
     host.wait("24h");
     retry(&mail, "old", 1);
-    assert_eq!(host.failures("alice"), 3);
+    assert_eq!(host.events("LOGIN_FAILED").iter().filter(|it| it["attempts"] == 1).count(), 2);
 }
 
 #[test]

@@ -116,9 +116,7 @@ fn a_prompt_opened_before_the_lock_is_refused_and_reveals_nothing() {
 #[test]
 fn a_lock_that_begins_while_the_verifier_works_still_refuses() {
     in_every_stack(|host, stack| {
-        let alice = host.login("alice").from(HOME);
-        alice.assert_open();
-        alice.fail(4);
+        let alice = host.login("alice").from(STRANGER);
         // This line stands for a slow verifier: it waits until the test opens the pipe.
         let (pipe, entered) = (host.path("pipe"), host.path("entered"));
         nix::unistd::mkfifo(&pipe, nix::sys::stat::Mode::S_IRWXU).unwrap();
@@ -132,7 +130,8 @@ fn a_lock_that_begins_while_the_verifier_works_still_refuses() {
         session.open_prompt();
         session.answer(PASSWORD);
         eventually("the verifier", || entered.exists().then_some(()));
-        alice.wrong();
+        // Another circle has a queue of its own, and its lock reaches this one.
+        host.login("alice").at_console().fail(5);
         std::fs::write(&pipe, "").unwrap();
 
         let outcome = session.finish_login(&[]);
@@ -198,7 +197,7 @@ fn root_is_locked_like_anyone_except_at_the_console() {
 
         host.login("root").from(STRANGER).fail(5);
         host.login("root").from(STRANGER).assert_refused();
-        host.login("root").by_uid(1001).assert_refused();
+        host.login("root").by_uid(1001).assert_open();
         console.assert_open();
     });
 }

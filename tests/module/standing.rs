@@ -24,8 +24,9 @@ fn a_strangers_lock_leaves_the_owner_a_way_in() {
     alice().by_uid(1001).assert_open();
     alice().from(STRANGER).assert_refused();
     alice().from(ELSEWHERE).assert_refused();
-    alice().by_uid(1002).assert_refused();
     assert_eq!(host.status("alice")["open_from"], json!(["console", "local", HOME]));
+    assert_eq!(host.status("alice")["open_circles"], json!(["local-users", "neighbours"]));
+    alice().by_uid(1002).assert_open();
 }
 
 #[test]
@@ -50,10 +51,10 @@ fn changing_address_buys_no_guesses() {
 }
 
 #[test]
-fn a_source_is_familiar_for_thirty_days_and_only_the_newest_sixteen() {
-    let host = Host::new("");
+fn a_source_is_familiar_for_thirty_days_and_the_list_is_capped() {
+    let host = Host::new("account.spare_neighbours = false");
     let from = |n: u32| host.login("alice").from(format!("192.0.2.{n}"));
-    for n in 0..17 {
+    for n in 0..33 {
         from(n).assert_open();
         host.wait("1s");
     }
@@ -119,7 +120,7 @@ fn letter_case_does_not_make_another_account() {
 
 #[test]
 fn a_name_reused_with_a_new_uid_starts_clean() {
-    let host = Host::new("");
+    let host = Host::new("account.spare_neighbours = false");
     host.login("alice").from(HOME).assert_open();
     host.login("alice").from(STRANGER).fail(5);
     host.write("passwd", "alice:x:5000:5000::/:/bin/sh\n");

@@ -85,12 +85,15 @@ fn the_first_override_that_matches_wins() {
 }
 
 #[test]
-fn local_users_only_leaves_directory_accounts_alone() {
+fn local_users_only_leaves_directory_accounts_alone_and_still_counts_their_sources() {
     let host = Host::new("account.local_users_only = true");
     // Only NSS knows this name, while root is in every /etc/passwd.
-    assert_eq!(host.login("user17").from(STRANGER).fail(12).message(), "");
-    host.login("user17").from(STRANGER).assert_open();
-    assert_has(host.login("root").from(STRANGER).fail(5).message(), "locked");
+    assert_eq!(host.login("user17").from(STRANGER).fail(9).message(), "");
+    assert_has(host.login("user17").from(STRANGER).fail(3).message(), "This address is");
+    host.login("root").from(STRANGER).assert_refused();
+    assert_eq!(host.status("user17")["sources"], json!([]));
+    host.login("user17").from(HOME).assert_open();
+    assert_has(host.login("root").from("203.0.113.8").fail(5).message(), "This account is");
     assert_has(host.login("ghost").from(ELSEWHERE).fail(5).message(), "locked");
 }
 

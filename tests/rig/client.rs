@@ -106,7 +106,9 @@ fn on_handle(pam: &mut Pam<Test>, order: Order) {
         Order::TakeOverTheDelay => return pam.take_over_the_delay(),
         Order::Authenticate { flags } => pam.authenticate(flags),
         Order::Account => pam.account(),
-        Order::ChangePassword => pam.change_password(),
+        Order::ChangePassword => pam.change_password(0),
+        Order::ChangeExpiredPassword => pam.change_password(libpam::CHANGE_EXPIRED),
+        Order::SetCredentials => pam.set_credentials(),
         other => panic!("{other:?} is out of turn"),
     };
     let waited_ms = LAST_ANSWER.get().elapsed().as_millis() as u64;

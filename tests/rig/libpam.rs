@@ -10,6 +10,8 @@ use std::ptr;
 pub const SUCCESS: i32 = 0;
 pub const AUTH_ERR: i32 = 7;
 const CONV_ERR: i32 = 19;
+const ESTABLISH_CRED: i32 = 2;
+pub const CHANGE_EXPIRED: i32 = 0x20;
 pub const SILENT: i32 = 0x8000;
 
 #[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
@@ -52,6 +54,7 @@ unsafe extern "C" {
     fn pam_end(handle: *mut c_void, status: c_int) -> c_int;
     fn pam_authenticate(handle: *mut c_void, flags: c_int) -> c_int;
     fn pam_acct_mgmt(handle: *mut c_void, flags: c_int) -> c_int;
+    fn pam_setcred(handle: *mut c_void, flags: c_int) -> c_int;
     fn pam_chauthtok(handle: *mut c_void, flags: c_int) -> c_int;
     fn pam_set_item(handle: *mut c_void, item: c_int, value: *const c_void) -> c_int;
     fn pam_get_item(handle: *mut c_void, item: c_int, value: &mut *const c_void) -> c_int;
@@ -62,6 +65,8 @@ pub struct Pam<P: Person> {
     handle: *mut c_void,
     person: *mut P,
     delay: *const c_void,
+    /// Of the last call, for `pam_end`.
+    status: c_int,
 }
 
 fn c_string(bytes: impl AsRef<[u8]>) -> CString {
@@ -85,7 +90,7 @@ impl<P: Person> Pam<P> {
             )
         };
         assert_eq!(code, SUCCESS, "pam_start_confdir");
-        Pam { handle, person, delay: ptr::null() }
+        Pam { handle, person, delay: ptr::null(), status: SUCCESS }
     }
 
     pub fn set(&mut self, item: Item, value: impl AsRef<[u8]>) {
@@ -118,17 +123,24 @@ impl<P: Person> Pam<P> {
 
     pub fn authenticate(&mut self, flags: i32) -> i32 {
         // SAFETY: the handle is live.
-        unsafe { pam_authenticate(self.handle, flags) }
+        self.status = unsafe { pam_authenticate(self.handle, flags) };
+        self.status
     }
 
     pub fn account(&mut self) -> i32 {
         // SAFETY: the handle is live.
-        unsafe { pam_acct_mgmt(self.handle, 0) }
+        self.status = unsafe { pam_acct_mgmt(self.handle, 0) };
+        self.status
     }
 
-    pub fn change_password(&mut self) -> i32 {
+    pub fn change_password(&mut self, flags: i32) -> i32 {
         // SAFETY: the handle is live.
-        unsafe { pam_chauthtok(self.handle, 0) }
+        unsafe { pam_chauthtok(self.handle, flags) }
+    }
+
+    pub fn set_credentials(&mut self) -> i32 {
+        // SAFETY: the handle is live.
+        unsafe { pam_setcred(self.handle, ESTABLISH_CRED) }
     }
 
     /// Both phases, as a server runs them.
@@ -141,7 +153,7 @@ impl<P: Person> Drop for Pam<P> {
     fn drop(&mut self) {
         // SAFETY: both were made in `start`, and libpam no longer calls back after `pam_end`.
         unsafe {
-            pam_end(self.handle, SUCCESS);
+            pam_end(self.handle, self.status);
             drop(Box::from_raw(self.person));
         }
     }

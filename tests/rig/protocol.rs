@@ -22,7 +22,9 @@ pub enum Order {
         flags: i32,
     },
     Account,
+    SetCredentials,
     ChangePassword,
+    ChangeExpiredPassword,
     /// `None` cancels the prompt.
     Answer(Option<Vec<u8>>),
     /// The child takes the next orders, up to `Exit`. Then the parent goes on.

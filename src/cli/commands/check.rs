@@ -19,9 +19,9 @@ pub struct Args {
     /// An address, or a source such as console or local [default: any stranger]
     #[arg(long, value_name = "ADDR")]
     from: Option<String>,
-    /// The PAM service, for overrides that name one
-    #[arg(long, value_name = "NAME", default_value = "sshd")]
-    service: String,
+    /// The PAM service [default: sshd, and any program without privilege]
+    #[arg(long, value_name = "NAME")]
+    service: Option<String>,
     /// Ask about a login by SSH key
     #[arg(long)]
     key: bool,
@@ -30,22 +30,21 @@ pub struct Args {
 pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
     let engine = &context.engine;
     let account = context.account(&args.user)?;
+    let service = args.service.as_deref().unwrap_or("sshd");
     let origin = match &args.from {
-        None => stranger(&args.service),
+        None => stranger(service),
         Some(from) => {
-            let origin = origin_of(&context.source(from)?, &account, &args.service);
+            let origin = origin_of(&context.source(from)?, &account, service);
             // Trust is decided on the whole address, not on its prefix.
             Origin { address: from.parse().ok().or(origin.address), ..origin }
         }
     };
     let member = engine.membership(&account)?;
     let attempt = engine.config.policy().attempt(account, &member, &origin);
-    let lock = engine.inspect(|ledger| {
-        let lock = match args.key {
-            true => ledger.key_refusal(&attempt, Scope::Host)?,
-            false => ledger.refusal(&attempt, Scope::Host)?,
-        };
-        Ok(lock.map(|lock| LockStatus::new(&lock, Scope::Host, ledger.now())))
+    let (lock, circle) = engine.inspect(|ledger| {
+        let found = ledger.refusal_for_any_caller(&attempt, args.key, args.service.as_deref())?;
+        let lock = found.map(|(lock, scope)| LockStatus::of(&lock, scope, ledger)).transpose()?;
+        Ok((lock, ledger.case(&attempt, Scope::Host)?.standing.circle))
     })?;
 
     let is_refused = lock.is_some() && engine.config.is_enforcing();
@@ -55,7 +54,7 @@ pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
     // The exit code is the answer, even if nobody reads the text.
     let _ = match &lock {
         _ if context.json => output::print_json(
-            &json!({ "user": user, "source": source, "locked": is_refused, "lock": lock }),
+            &json!({ "user": user, "source": source, "circle": circle, "locked": is_refused, "lock": lock }),
         ),
         None => output::print(format_args!("{login}: {}", paint(GOOD, "open"))),
         Some(lock) => output::print(format_args!(

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use serde::Serialize;
-use tierlock_engine::policy::Factor;
+use tierlock_engine::policy::{Cause, Circle, Factor};
 use tierlock_engine::status::{AccountStatus, LockStatus, SourceStatus};
 use tierlock_support::broker::{self, Call};
 
@@ -147,11 +147,20 @@ fn render_account(account: &AccountStatus) -> Vec<Option<String>> {
             it.failures.to_string(),
             it.failures_24h.to_string(),
             it.last_failure.clone(),
-            if it.familiar { "familiar" } else { "stranger" }.into(),
+            match it.circle {
+                Circle::Familiar => "familiar",
+                Circle::LocalUsers => "local user",
+                Circle::Neighbours => "neighbour",
+                Circle::Strangers => "stranger",
+            }
+            .into(),
         ]
     });
     let header = ["SOURCE", "FACTOR", "FAILURES", "IN 24H", "LAST FAILURE", "STANDING"];
-    let open = match (account.locked, account.open_from.join(", ")) {
+    let circles = account.open_circles.iter().filter(|_| account.locked);
+    let circles = circles.map(|circle| circle.to_string().replace('-', " "));
+    let open: Vec<String> = account.open_from.iter().cloned().chain(circles).collect();
+    let open = match (account.locked, open.join(", ")) {
         (true, open) if open.is_empty() => "No source is open.".into(),
         (true, open) => format!("Still open from: {}", paint(GOOD, open)),
         (false, open) => format!("Familiar: {open}"),
@@ -208,15 +217,22 @@ fn state(is_locked: bool) -> String {
 
 /// Why there is a lock, in a few words.
 pub fn cause(lock: &LockStatus) -> String {
-    let what = if lock.factor == Some(Factor::Otp) { "codes" } else { "passwords" };
+    let what = match lock.factor {
+        _ if lock.cause == Cause::FailedLogins => "failed logins",
+        Some(Factor::Otp) => "wrong codes",
+        _ => "wrong passwords",
+    };
     let cause = match (&lock.by, &lock.reason, lock.earned_by.as_slice()) {
         (Some(by), Some(reason), _) => format!("by {by}: {reason}"),
         (Some(by), None, _) => format!("by {by}"),
-        (.., []) => format!("{}: wrong {what}", lock.rule),
-        (.., [source]) => format!("{}: wrong {what} from {source}", lock.rule),
-        (.., sources) => format!("{}: wrong {what} from {} sources", lock.rule, sources.len()),
+        (.., []) => format!("{}: {what}", lock.rule),
+        (.., [source]) => format!("{}: {what} from {source}", lock.rule),
+        (.., sources) => format!("{}: {what} from {} sources", lock.rule, sources.len()),
     };
-    scoped(&cause, &lock.scope)
+    match lock.services.as_slice() {
+        [] => scoped(&cause, &lock.scope),
+        services => format!("{cause} (only for {}, {})", services.join(", "), lock.scope),
+    }
 }
 
 fn scoped(text: &str, scope: &str) -> String {

@@ -148,7 +148,7 @@ fn vetted(mut record: AccountRecord, account: &Account) -> AccountRecord {
 
 /// A login on any host makes its source familiar here, and forgives its failures here.
 fn adopt_logins(own: &mut AccountRecord, fleets: &AccountRecord) {
-    for login in &fleets.logins {
+    for login in fleets.logins.iter().rev() {
         own.befriend(&login.source, login.at);
         let failures = own.tally.failures.iter_mut();
         failures

@@ -1,56 +1,102 @@
-//! Steps of logins that run without privilege. The caller may lie, so what it reports goes into
-//! records of its own, which bind only its own attempts.
+//! Steps of logins that cannot reach the store. A caller without privilege may lie, so what it
+//! reports goes into records of its own, which bind only its own attempts.
 
-use std::collections::HashMap;
-use std::sync::Mutex;
-use std::time::{Duration, Instant};
+use std::os::unix::net::UnixStream;
 
 use anyhow::{Result, ensure};
+use nix::unistd::User;
+use tierlock_engine::broker::{self, DONE, HELD, OVER_RATE, REFUSED, UNSERVED};
 use tierlock_engine::policy::Origin;
-use tierlock_engine::{Engine, Request, Scope, Step, resolve, text};
+use tierlock_engine::{Engine, Login, Reporter, Request, Step, Verdict, files, resolve, text};
 
+use super::PATIENCE;
 use super::peer::{Peer, Role};
-use crate::locked;
+use crate::log;
 
-/// The spill entry of each answer that is with its verifier, by caller and ticket. A client that
-/// hangs up on a service leaves the entry behind, and it then counts as a failure.
-#[derive(Default)]
-pub struct Pending(Mutex<HashMap<(u32, u64), (String, Instant)>>);
-
-impl Pending {
-    fn take(&self, key: (u32, u64)) -> Option<String> {
-        let mut all = locked(&self.0);
-        all.retain(|_, (_, since)| since.elapsed() < Duration::from_secs(600));
-        all.remove(&key).map(|(name, _)| name)
+/// Takes one step, and further ones for as long as the login holds an answer. If the caller hangs
+/// up before that answer's verdict, it counts as a failure.
+pub fn serve(stream: &UnixStream, peer: &Peer, engine: &Engine) {
+    if let Err(reason) = take_steps(stream, peer, engine) {
+        let _ = broker::write_frame(stream, REFUSED, format!("{reason:#}").as_bytes());
+        let _ = engine.count_abandoned();
     }
 }
 
-pub fn step(engine: &Engine, peer: &Peer, pending: &Pending, body: &[u8]) -> Result<Vec<u8>> {
-    let (request, step): (Request, Step) = postcard::from_bytes(body)?;
-    ensure!(!matches!(step, Step::PasswordChanged), "only root may report a password change");
-    let (uid, claimed) = (peer.uid.as_raw(), &request.origin);
-    let origin = Origin { service: text::inert(&claimed.service), ..Origin::default() };
-    let origin = if peer.role == Role::Service {
-        // With no remote host the source is `service:NAME`, and never the console.
-        Origin { address: claimed.address, host: claimed.host.as_ref().map(text::inert), ..origin }
-    } else {
-        let is_own = resolve(&request.user)?.is_some_and(|user| user.uid == peer.uid);
-        ensure!(
-            is_own,
-            "uid {uid} may name only its own account, unless it is in the group {}",
-            engine.config.broker.service_group
-        );
-        Origin { caller: uid, ..origin }
+fn take_steps(stream: &UnixStream, peer: &Peer, engine: &Engine) -> Result<()> {
+    let next = |patience| -> Result<(Request, Step)> {
+        let (_, body) = broker::read_frame(stream, peer.longest_request(), patience)?;
+        Ok(postcard::from_bytes(&body)?)
     };
-    let key = (uid, request.ticket);
-    let verdict = match engine.begin(&Request { origin, ..request }, Scope::Caller(uid)) {
-        Ok(mut login) => {
-            (login.pid, login.pending) = (peer.pid, pending.take(key));
-            let verdict = engine.step(&mut login, &step);
-            locked(&pending.0).extend(login.pending.map(|name| (key, (name, Instant::now()))));
-            verdict
+    let reply = |status, verdict: &Verdict| -> Result<()> {
+        Ok(broker::write_frame(stream, status, &postcard::to_allocvec(verdict)?)?)
+    };
+    let (request, mut step) = next(Some(PATIENCE))?;
+    let mut login = match begin(engine, peer, request)? {
+        Begun::Login(login) => login,
+        Begun::Settled(verdict) => return reply(DONE, &verdict),
+        Begun::Declined(status) => return Ok(broker::write_frame(stream, status, b"")?),
+    };
+    loop {
+        let is_allowed = peer.role == Role::Root || !matches!(step, Step::PasswordChanged { .. });
+        ensure!(is_allowed, "only root may report a password change");
+        let verdict = engine.step(&mut login, &step);
+        if !login.holds_an_answer() {
+            return reply(DONE, &verdict);
         }
-        Err(verdict) => verdict,
+        reply(HELD, &verdict)?;
+        (_, step) = next(None)?;
+    }
+}
+
+pub enum Begun {
+    Login(Box<Login>),
+    /// After a fault.
+    Settled(Verdict),
+    /// With the status that says why.
+    Declined(u8),
+}
+
+pub fn begin(engine: &Engine, peer: &Peer, request: Request) -> Result<Begun> {
+    let (uid, claimed) = (peer.uid.as_raw(), &request.origin);
+    let [host, tty] = [&claimed.host, &claimed.tty].map(|it| it.as_ref().map(text::inert));
+    let bare = Origin { service: text::inert(&claimed.service), ..Origin::default() };
+    let (reporter, origin) = match peer.role {
+        Role::Root => (Reporter::Root, Origin { service: bare.service, host, tty, ..*claimed }),
+        // With no remote host the source is `service:NAME`, and never the console.
+        Role::Service => {
+            (Reporter::Service(uid), Origin { address: claimed.address, host, ..bare })
+        }
+        _ if resolve(&request.user)?.is_some_and(|user| user.uid == peer.uid) => {
+            (Reporter::Owner(uid), Origin { caller: uid, ..bare })
+        }
+        // Before the rate is looked at, so that a busy service gets `on_error` like an idle one.
+        _ => {
+            warn_of_unserved(engine, peer, &bare.service);
+            return Ok(Begun::Declined(UNSERVED));
+        }
     };
-    Ok(postcard::to_allocvec(&verdict)?)
+    if !peer.is_within_rate() {
+        return Ok(Begun::Declined(OVER_RATE));
+    }
+    let begun = engine.begin(&Request { origin, ..request }, reporter);
+    Ok(begun.map_or_else(Begun::Settled, |login| Begun::Login(login.into())))
+}
+
+/// Leaves a mark for `tierlock doctor` too.
+fn warn_of_unserved(engine: &Engine, peer: &Peer, service: &str) {
+    if !peer.is_due_a_warning() {
+        return;
+    }
+    let (uid, group) = (peer.uid, &engine.config.broker.service_group);
+    let name =
+        User::from_uid(uid).ok().flatten().map_or(uid.to_string(), |it| text::inert(it.name));
+    log::error(format_args!(
+        "uid {uid} may name only its own account, so its logins through {} are not counted and \
+         on_error decides them; if it is a service, run `usermod -aG {group} {name}`",
+        text::field(service)
+    ));
+    let dir = broker::unserved_path(&engine.config);
+    let mark =
+        || files::options().write(true).create(true).truncate(true).open(dir.join(uid.to_string()));
+    let _ = files::create_dir(&dir, 0o700).and_then(|()| mark());
 }

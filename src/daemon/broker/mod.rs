@@ -3,21 +3,24 @@
 mod calls;
 mod fleet;
 mod login;
+mod login_of_format_1;
 mod peer;
 mod sessions;
 
 use std::fs;
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
-use tierlock_engine::broker::{self, BUSY, CALL, DONE, LOGIN, REFUSED};
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use nix::sys::socket::{MsgFlags, recv};
+use tierlock_engine::broker::{self, BUSY, CALL, DONE, LOGIN, REFUSED, STEPS};
 use tierlock_engine::{Config, files};
 
 use crate::{Files, log};
-use login::Pending;
 use peer::{Limits, Peer};
 
 /// For a peer to send its request, and again to take its reply.
@@ -26,7 +29,10 @@ const PATIENCE: Duration = Duration::from_secs(1);
 pub fn run(files: Files) -> Result<ExitCode> {
     let config = files.engine().config.clone();
     ensure!(config.is_in_reach(), "the broker must run as root");
-    let (listener, limits, pending) = (listen(&config)?, Limits::default(), Pending::default());
+    // Each answer that is with a verifier takes two descriptors.
+    let (_, most) = getrlimit(Resource::RLIMIT_NOFILE)?;
+    let _ = setrlimit(Resource::RLIMIT_NOFILE, most, most);
+    let (listener, limits) = (listen(&config)?, Limits::default());
     let revoker = sessions::Revoker::new(&config);
     log::info("the broker is ready");
     std::thread::scope(|scope| {
@@ -39,11 +45,11 @@ pub fn run(files: Files) -> Result<ExitCode> {
             let _ = stream.set_write_timeout(Some(PATIENCE));
             match limits.admit(&stream, &files) {
                 Some(peer) => {
-                    let (files, pending) = (&files, &pending);
+                    let files = &files;
                     let _ = std::thread::Builder::new()
-                        .spawn_scoped(scope, move || serve(&stream, &peer, pending, files));
+                        .spawn_scoped(scope, move || serve(&stream, &peer, files));
                 }
-                None => drop(broker::write_message(&stream, BUSY, b"")),
+                None => drop(broker::write_frame(&stream, BUSY, b"")),
             }
         }
     })
@@ -71,14 +77,18 @@ fn listen(config: &Config) -> Result<UnixListener> {
     bind().with_context(|| format!("cannot listen on {}", path.display()))
 }
 
-fn serve(stream: &UnixStream, peer: &Peer, pending: &Pending, files: &Files) {
+fn serve(stream: &UnixStream, peer: &Peer, files: &Files) {
+    let mut kind = [0];
+    let _ = stream.set_read_timeout(Some(PATIENCE));
+    if recv(stream.as_raw_fd(), &mut kind, MsgFlags::MSG_PEEK).is_ok() && kind == [STEPS] {
+        return login::serve(stream, peer, &files.engine());
+    }
     let reply = || match broker::read_message(stream, peer.longest_request(), PATIENCE)? {
-        (LOGIN, body) => login::step(&files.engine(), peer, pending, &body),
-        (CALL, body) => calls::answer(files, peer, serde_json::from_slice(&body)?),
+        (LOGIN, body) => login_of_format_1::step(&files.engine(), peer, &body),
+        _ if !peer.is_within_rate() => Ok((BUSY, Vec::new())),
+        (CALL, body) => Ok((DONE, calls::answer(files, peer, serde_json::from_slice(&body)?)?)),
         _ => bail!("unknown request"),
     };
-    let _ = match reply() {
-        Ok(body) => broker::write_message(stream, DONE, &body),
-        Err(reason) => broker::write_message(stream, REFUSED, format!("{reason:#}").as_bytes()),
-    };
+    let (status, body) = reply().unwrap_or_else(|reason| (REFUSED, format!("{reason:#}").into()));
+    let _ = broker::write_message(stream, status, &body);
 }

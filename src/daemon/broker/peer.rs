@@ -27,12 +27,11 @@ pub enum Role {
 }
 
 impl Role {
-    /// Requests in a minute, and at once. A login takes four.
+    /// Connections in a minute, and at once. A login makes three.
     fn budget(self) -> (u32, u32) {
         match self {
             Role::User => (300, 8),
-            Role::Service => (30_000, 128),
-            Role::Relay | Role::Root => (u32::MAX, 128),
+            Role::Service | Role::Relay | Role::Root => (u32::MAX, 1024),
         }
     }
 
@@ -61,11 +60,11 @@ pub struct Limits {
     open: Mutex<HashMap<Uid, u32>>,
     /// So that a flood of connections is no flood of directory lookups.
     roles: Mutex<HashMap<Uid, (Role, Time)>>,
+    warned: Mutex<HashMap<Uid, Time>>,
 }
 
 pub struct Peer<'a> {
     pub uid: Uid,
-    pub pid: i32,
     pub role: Role,
     limits: &'a Limits,
 }
@@ -78,11 +77,11 @@ impl Limits {
         roles.retain(|_, (_, learnt)| *learnt <= now && now - *learnt < Span::SECOND * 10);
         let (role, _) = *roles.entry(uid).or_insert_with(|| (Role::of(uid, files), now));
 
-        let ((per_minute, at_once), mut open) = (role.budget(), locked(&self.open));
+        let ((_, at_once), mut open) = (role.budget(), locked(&self.open));
         let open = open.entry(uid).or_default();
-        (locked(&self.rates).admit(uid, per_minute, now) && *open < at_once).then(|| {
+        (*open < at_once).then(|| {
             *open += 1;
-            Peer { uid, pid: credentials.pid(), role, limits: self }
+            Peer { uid, role, limits: self }
         })
     }
 }
@@ -94,6 +93,18 @@ impl Drop for Peer<'_> {
 }
 
 impl Peer<'_> {
+    /// Spends one of the minute's connections.
+    pub fn is_within_rate(&self) -> bool {
+        locked(&self.limits.rates).admit(self.uid, self.role.budget().0, now())
+    }
+
+    /// Whether it is ten minutes since this peer was last told that it is not served.
+    pub fn is_due_a_warning(&self) -> bool {
+        let (mut warned, now) = (locked(&self.limits.warned), now());
+        warned.retain(|_, at| *at <= now && now - *at < Span::MINUTE * 10);
+        !warned.contains_key(&self.uid) && warned.insert(self.uid, now).is_none()
+    }
+
     pub fn longest_request(&self) -> usize {
         if self.is_trusted() { LONGEST_MESSAGE } else { 8 << 10 }
     }

@@ -51,7 +51,7 @@ fn narrate(topic: Topic, event: &Event, language: Language) -> (&'static str, St
             "jusqu'à ce qu'un administrateur le réinitialise",
         ),
     };
-    let cause = language.failures(event.factor.unwrap_or(Factor::Password));
+    let cause = language.failures(event.factor.unwrap_or(Factor::Password), event.cause);
     let locked = language.pick(
         format!("your account is locked {length}"),
         format!("votre compte est verrouillé {length}"),

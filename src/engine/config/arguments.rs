@@ -33,6 +33,12 @@ pub struct Setup {
 }
 
 impl Setup {
+    /// This line's arguments, and those of the first line where this one is silent.
+    pub fn laid_over(&self, first: &Setup) -> Setup {
+        let conf = self.conf.clone().or_else(|| first.conf.clone());
+        Setup { conf, options: self.options.laid_over(&first.options) }
+    }
+
     pub fn conf(&self) -> PathBuf {
         self.conf.clone().unwrap_or_else(|| DEFAULT_PATH.into())
     }

@@ -54,6 +54,23 @@ impl FaillockOptions {
         Ok(())
     }
 
+    pub(super) fn laid_over(&self, first: &FaillockOptions) -> FaillockOptions {
+        FaillockOptions {
+            dir: self.dir.clone().or_else(|| first.dir.clone()),
+            deny: self.deny.or(first.deny),
+            fail_interval: self.fail_interval.or(first.fail_interval),
+            unlock_time: self.unlock_time.or(first.unlock_time),
+            root_unlock_time: self.root_unlock_time.or(first.root_unlock_time),
+            admin_group: self.admin_group.clone().or_else(|| first.admin_group.clone()),
+            even_deny_root: self.even_deny_root || first.even_deny_root,
+            local_users_only: self.local_users_only || first.local_users_only,
+            audit: self.audit || first.audit,
+            silent: self.silent || first.silent,
+            no_log_info: self.no_log_info || first.no_log_info,
+            nodelay: self.nodelay || first.nodelay,
+        }
+    }
+
     /// Lays the options that are policy over `config`.
     pub fn apply(&self, config: &mut Config) {
         if let Some(dir) = &self.dir {

@@ -12,6 +12,9 @@ use std::fmt;
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
+use nix::errno::Errno;
+use nix::fcntl::{AT_FDCWD, AtFlags};
+use nix::unistd::{AccessFlags, faccessat};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use tierlock_policy::{AccountPolicy, Distributed, Override, Policy, SourcePolicy, Span, Trusted};
 
@@ -86,6 +89,21 @@ impl Config {
         user.is_root() || owner() == Some(user.as_raw())
     }
 
+    /// Whether a commit would be allowed. A sandbox or SELinux can forbid it even to root.
+    pub fn may_write_store(&self) -> bool {
+        let access = |dir| faccessat(AT_FDCWD, dir, AccessFlags::W_OK, AtFlags::AT_EACCESS);
+        let first_answer =
+            self.state_dir.ancestors().map(access).find(|it| *it != Err(Errno::ENOENT));
+        !matches!(first_answer, Some(Err(Errno::EROFS | Errno::EACCES)))
+    }
+
+    /// A folder under `run_dir` that belongs to this store alone.
+    pub(crate) fn run_folder(&self, name: &str) -> PathBuf {
+        let store: PathBuf = self.state_dir.components().collect();
+        let hash = crate::fingerprint(&[store.as_os_str().as_encoded_bytes()]) as u32;
+        self.run_dir.join(format!("{name}-{}-{hash:08x}", crate::store::FORMAT))
+    }
+
     pub fn is_enforcing(&self) -> bool {
         self.mode == Mode::Enforce
     }
@@ -142,6 +160,7 @@ pub struct Messages {
     pub source_locked_forever: Option<String>,
     pub remaining: Option<String>,
     pub change_password: Option<String>,
+    pub unavailable: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

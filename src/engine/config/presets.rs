@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 pub enum Preset {
     Default,
     Strict,
+    Internet,
     ThreeStrikes,
     PerAddress,
     Cis,
@@ -19,6 +20,15 @@ impl Preset {
         match self {
             Preset::Default => "",
             Preset::Strict => "account.spare_familiar = false",
+            Preset::Internet => {
+                r#"
+                account.count_repeats = false
+                source.stranger_tiers = [
+                    { failures = 3, within = "24h", lock = "1h" },
+                    { failures = 5, within = "7d", lock = "7d" },
+                ]
+                "#
+            }
             Preset::ThreeStrikes => {
                 r#"
                 account.spare_familiar = false
@@ -49,6 +59,7 @@ impl Preset {
                 account.even_deny_root = true
                 account.tiers = [{ failures = 3, within = "15m", lock = "forever" }]
                 messages.silent = true
+                log_unknown_names = true
                 delay = { min = "4s", max = "4400ms" }
                 "#
             }

@@ -36,6 +36,7 @@ impl Config {
     fn validate_rules(&self) -> Checked {
         tiers("account.tiers", &self.account.tiers)?;
         tiers("source.tiers", &self.source.tiers)?;
+        tiers("source.stranger_tiers", &self.source.stranger_tiers)?;
         length("account.reset_after", self.account.reset_after)?;
         let is_bounded = self.account.daily_ceiling <= MOST_FAILURES;
         Invalid::unless(
@@ -54,7 +55,8 @@ impl Config {
 
     fn validate_trusted(&self) -> Checked {
         let overridden = self.overrides.iter().flat_map(|entry| entry.tiers.iter().flatten());
-        let all_tiers = self.account.tiers.iter().chain(&self.source.tiers).chain(overridden);
+        let lists = [&self.account.tiers, &self.source.tiers, &self.source.stranger_tiers];
+        let all_tiers = lists.into_iter().flatten().chain(overridden);
         let highest = all_tiers.map(|tier| tier.failures).max().unwrap_or(1);
         for (index, trusted) in self.trusted.iter().enumerate() {
             Invalid::unless(

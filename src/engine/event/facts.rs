@@ -81,7 +81,10 @@ impl Facts {
         let mut start = self.event(kind, at).with_lock(lock);
         match &lock.rule {
             Rule::Administrator { reason, .. } => start.reason.clone_from(reason),
-            _ => (start.threshold, start.earned_by) = (Some(lock.rank.failures), earners(lock)),
+            _ => {
+                (start.threshold, start.earned_by) = (Some(lock.rank.failures), earners(lock));
+                start.circle = Some(lock.circle);
+            }
         }
         let is_for_codes = lock.factor == Factor::Otp && lock.target == Target::Account;
         let codes = is_for_codes.then(|| self.event(Kind::SecondFactorLock, at).with_lock(lock));

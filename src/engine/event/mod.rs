@@ -6,7 +6,9 @@ mod kind;
 use std::fmt::Write;
 
 use serde::{Deserialize, Serialize};
-use tierlock_policy::{Account, Code, Factor, Lock, Rank, Rule, Span, Target, Time};
+use tierlock_policy::{
+    Account, Cause, Circle, Code, Factor, Lock, Rank, Rule, Source, Span, Standing, Target, Time,
+};
 
 pub use facts::Facts;
 pub use kind::{Kind, Level};
@@ -37,6 +39,8 @@ event! {
     uid: Option<u32>,
     source: Option<String>,
     address: Option<String>,
+    /// Where an attempt was judged, or the innermost circle that a new lock reaches.
+    circle: Option<Circle>,
     service: Option<String>,
     tty: Option<String>,
     factor: Option<Factor>,
@@ -44,6 +48,7 @@ event! {
     attempts: Option<u32>,
     code: Option<Code>,
     rule: Option<String>,
+    cause: Cause,
     threshold: Option<u32>,
     /// When the lock began, which also identifies it.
     since: Option<Time>,
@@ -65,6 +70,9 @@ event! {
     /// In a summary: the kind of event that was left out.
     summarised: Option<Kind>,
     count: Option<u64>,
+    /// A success that changed no record, and is the first to go when the journal is short of room.
+    #[serde(skip)]
+    is_routine: bool,
     /// Added by readers.
     email: Option<String>,
     /// Added by readers.
@@ -79,6 +87,15 @@ impl Event {
     pub const BY_PASSWORD_CHANGE: &str = "password-change";
     pub const BY_SELF_SERVICE: &str = "self-service";
     pub const BY_FLEET: &str = "fleet";
+    /// The reasons of failures that are not known to be wrong passwords or codes.
+    pub const UNREPORTED: &str = "UNREPORTED";
+    pub const NOTHING_ASKED: &str = "NOTHING_ASKED";
+
+    pub(crate) fn note_standing(&mut self, standing: Option<Standing>) {
+        if self.event.is_attempt() {
+            self.circle = standing.map(|standing| standing.circle);
+        }
+    }
 
     pub fn is_by_the_owner(&self) -> bool {
         matches!(self.by.as_deref(), Some(Self::BY_PASSWORD_CHANGE | Self::BY_SELF_SERVICE))
@@ -96,6 +113,7 @@ impl Event {
         let event = Event {
             code: Some(lock.code()),
             rule: Some(lock.rule.to_string()),
+            cause: lock.cause,
             since: Some(lock.since),
             until: lock.until(),
             ..self
@@ -115,8 +133,16 @@ impl Event {
             "administrator" => {
                 Rule::Administrator { by: self.by.clone()?, reason: self.reason.clone() }
             }
-            tier => Rule::Tier(tier.strip_prefix("tier-")?.parse().ok()?),
+            tier => match tier.rsplit_once('-')? {
+                ("tier", number) => Rule::Tier(number.parse().ok()?),
+                ("stranger-tier", number) => Rule::StrangerTier(number.parse().ok()?),
+                _ => return None,
+            },
         };
+        let earned_by: Vec<Source> =
+            self.earned_by.iter().filter_map(|it| it.parse().ok()).collect();
+        // Lines of format 1 name no circle.
+        let circle = self.circle.or(earned_by.iter().map(Circle::of).min()).unwrap_or_default();
         Some(Lock {
             target: if self.event == Kind::SourceLocked { Target::Source } else { Target::Account },
             rule,
@@ -126,7 +152,9 @@ impl Event {
                 length: self.until.map_or(Span::FOREVER, |until| until - since),
                 failures: self.threshold.unwrap_or(0),
             },
-            earned_by: self.earned_by.iter().filter_map(|source| source.parse().ok()).collect(),
+            earned_by,
+            circle,
+            cause: self.cause,
         })
     }
 
@@ -175,6 +203,7 @@ impl Event {
             ("count", shown(self.count)),
             ("device", self.device.clone()),
             ("check_us", shown(self.check_us)),
+            ("circle", shown(self.circle)),
             ("observed", shown(self.observed.then_some(true))),
         ];
         let mut line = format!("event={} level={}", self.event, self.level);

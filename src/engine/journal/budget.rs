@@ -27,6 +27,8 @@ pub(super) fn has_room(journal: &Journal, today: &Day, size: u64, event: &Event)
 fn share_of_day(event: &Event) -> Option<u64> {
     let is_real = event.uid.is_some();
     match event.event {
+        // A web server has one for each request.
+        _ if event.is_routine => Some(25),
         Kind::LoginRefused => Some(50),
         Kind::SourceLocked | Kind::SourceUnlocked => event.by.is_none().then_some(50),
         _ if event.user.is_none() && event.by.is_some() => None,

@@ -1,9 +1,11 @@
 //! The changes that can wait in the spill area, and what each does to the records.
 
 use serde::{Deserialize, Serialize};
-use tierlock_policy::{Account, AccountRecord, Attempt, Effect, Factor, Lock, Records, Time};
+use tierlock_policy::{
+    Account, AccountRecord, Attempt, Effect, Guess, Lock, Records, Standing, Time,
+};
 
-use super::{Ledger, Scope, Subject};
+use super::{Key, Ledger, Scope, Subject};
 use crate::Result;
 
 /// Each carries the rules that applied to it, so a replay needs neither the config nor NSS.
@@ -12,15 +14,24 @@ pub enum Change {
     Failure {
         attempt: Attempt,
         scope: Scope,
-        factor: Factor,
-        digest: Option<u32>,
+        guess: Guess,
     },
+    /// A whole authentication passed, which forgives.
     Success {
         attempt: Attempt,
         scope: Scope,
         passed_otp: bool,
     },
-    PasswordChange(Account),
+    /// The host let a login in, which makes neighbours. Unless by key, its source becomes familiar.
+    Admission {
+        attempt: Attempt,
+        scope: Scope,
+        by_key: bool,
+    },
+    PasswordChange {
+        account: Account,
+        is_by_root: bool,
+    },
     /// Lifts every lock and clears every counter, in all scopes.
     Reset(Subject),
     Impose(Subject, Lock),
@@ -28,67 +39,138 @@ pub enum Change {
     Unlogged(Vec<u8>),
 }
 
+/// What applying a change did.
+#[derive(Default)]
+pub(crate) struct Outcome {
+    pub effects: Vec<Effect>,
+    /// Of an attempt, before the change.
+    pub standing: Option<Standing>,
+    /// The records that it changed, each by its key in the host's scope.
+    pub changed: Vec<Vec<u8>>,
+}
+
 impl Change {
-    /// Whether losing it would weaken a real account, or undo an administrator's work.
-    pub(crate) fn guards_an_account(&self) -> bool {
+    /// The records that it may read or change, each by its key in the host's scope.
+    pub(crate) fn records(&self) -> Vec<Vec<u8>> {
         match self {
-            Change::Failure { attempt, .. } => attempt.account.uid.is_some(),
-            Change::Success { .. } | Change::PasswordChange(_) | Change::Unlogged(_) => false,
-            Change::Reset(_) | Change::Impose(..) => true,
+            Change::Failure { attempt, .. }
+            | Change::Success { attempt, .. }
+            | Change::Admission { attempt, .. } => Key::all_of(attempt),
+            Change::PasswordChange { account, .. } => vec![Key::account(account, Scope::Host)],
+            Change::Reset(subject) | Change::Impose(subject, _) => vec![Key::family(subject)],
+            Change::Unlogged(_) => Vec::new(),
+        }
+    }
+
+    /// The rule that a failure or a success calls for.
+    pub(super) fn judge(
+        &self,
+        records: &mut Records,
+        standing: Standing,
+        now: Time,
+    ) -> Vec<Effect> {
+        match self {
+            Change::Failure { attempt, guess, .. } => records.fail(attempt, standing, *guess, now),
+            Change::Success { attempt, passed_otp, .. } => {
+                vec![records.succeed(attempt, standing, *passed_otp, now)]
+            }
+            _ => Vec::new(),
         }
     }
 }
 
 impl Ledger<'_> {
     pub fn apply(&mut self, change: &Change) -> Result<Vec<Effect>> {
-        let effects = match change {
-            Change::Failure { attempt, scope, factor, digest } => {
-                self.judge(attempt, *scope, |records, now| {
-                    records.fail(attempt, *factor, *digest, now)
-                })?
+        self.apply_at(change, self.now)
+    }
+
+    /// Applies a change as of an earlier time.
+    pub fn apply_at(&mut self, change: &Change, at: Time) -> Result<Vec<Effect>> {
+        Ok(self.outcome_of(change, at)?.effects)
+    }
+
+    pub(crate) fn outcome_of(&mut self, change: &Change, at: Time) -> Result<Outcome> {
+        let now = std::mem::replace(&mut self.now, at.min(self.clock));
+        let whole = |effects| Outcome { effects, standing: None, changed: change.records() };
+        let outcome = match change {
+            Change::Failure { attempt, scope, .. } | Change::Success { attempt, scope, .. } => {
+                self.judge(change, attempt, *scope)?
             }
-            Change::Success { attempt, scope, passed_otp } => {
-                let mut effects = self.judge(attempt, *scope, |records, now| {
-                    records.succeed(attempt, *passed_otp, now)
-                })?;
-                let has_passed = matches!(effects.first(), Some(Effect::Succeeded { .. }))
-                    && *scope == Scope::Host;
-                effects.extend(
-                    (has_passed && self.take_invitation(&attempt.account)?)
-                        .then_some(Effect::Invited),
-                );
-                effects
-            }
-            Change::PasswordChange(account) => {
+            Change::Admission { attempt, scope, by_key } => self.admit(attempt, *scope, *by_key)?,
+            Change::PasswordChange { account, is_by_root } => {
                 self.take_invitation(account)?;
-                self.lift(account, AccountRecord::change_password)?
+                whole(self.lift(account, |record| record.change_password(*is_by_root))?)
             }
             Change::Unlogged(line) => {
                 self.pending_commit.unlogged.push(line.clone());
-                Vec::new()
+                Outcome::default()
             }
-            Change::Reset(subject) => self.reset(subject)?,
-            Change::Impose(subject, lock) => self.impose(subject, Scope::Host, lock)?,
+            Change::Reset(subject) => whole(self.reset(subject)?),
+            Change::Impose(subject, lock) => whole(self.impose(subject, Scope::Host, lock)?),
         };
+        self.now = now;
         self.pending_commit.is_urgent |=
-            effects.iter().any(|it| matches!(it, Effect::Locked(_) | Effect::Lifted(_)));
-        Ok(effects)
+            outcome.effects.iter().any(|it| matches!(it, Effect::Locked(_) | Effect::Lifted(_)));
+        Ok(outcome)
     }
 
-    fn judge(
-        &mut self,
-        attempt: &Attempt,
-        scope: Scope,
-        rule: impl FnOnce(&mut Records, Time) -> Vec<Effect>,
-    ) -> Result<Vec<Effect>> {
-        if let Some(lock) = self.refusal(attempt, scope)? {
-            return Ok(vec![Effect::Refused(lock)]);
+    fn judge(&mut self, change: &Change, attempt: &Attempt, scope: Scope) -> Result<Outcome> {
+        let case = self.case(attempt, scope)?;
+        let mut outcome = Outcome { standing: Some(case.standing), ..Outcome::default() };
+        if let Some(lock) = case.refusal() {
+            return Ok(Outcome { effects: vec![Effect::Refused(lock)], ..outcome });
         }
-        let mut records = self.records(attempt, scope)?;
-        let effects = rule(&mut records, self.now);
-        self.put_account(&attempt.account, scope, &records.account)?;
-        self.put_source(&attempt.source, scope, &records.source)?;
-        Ok(effects)
+        let (standing, before) = (case.standing, case.into_own_records());
+        let mut after = before.clone();
+        outcome.effects = change.judge(&mut after, standing, self.now);
+        if after.account != before.account {
+            self.put_account(&attempt.account, scope, &after.account)?;
+            outcome.changed.push(Key::account(&attempt.account, Scope::Host));
+        }
+        if after.source != before.source {
+            self.put_source(&attempt.source, scope, &after.source)?;
+            outcome.changed.push(Key::source(&attempt.source, Scope::Host));
+        }
+        if !outcome.changed.is_empty() && matches!(scope, Scope::Caller(_)) {
+            self.note_service(scope, &attempt.service)?;
+        }
+        let has_passed = matches!(change, Change::Success { .. }) && attempt.reporter.is_none();
+        if has_passed && scope == Scope::Host && self.take_invitation(&attempt.account)? {
+            outcome.effects.push(Effect::Invited);
+        }
+        Ok(outcome)
+    }
+
+    fn admit(&mut self, attempt: &Attempt, scope: Scope, by_key: bool) -> Result<Outcome> {
+        let (standing, now) = (self.case(attempt, scope)?.standing, self.now);
+        let mut outcome = Outcome { standing: Some(standing), ..Outcome::default() };
+        if let Some(record) = self.admitted(attempt, scope)?.filter(|_| !by_key) {
+            self.put_account(&attempt.account, scope, &record)?;
+            outcome.changed.push(Key::account(&attempt.account, Scope::Host));
+        }
+        if let Some(network) = &attempt.network
+            && self.edit_networks(network, scope, |it| it.admit_network(attempt, now))?
+        {
+            outcome.changed.push(Key::networks(network, Scope::Host));
+        }
+        Ok(outcome)
+    }
+
+    /// The account's record after this login, if that differs.
+    fn admitted(&mut self, attempt: &Attempt, scope: Scope) -> Result<Option<AccountRecord>> {
+        let mut record = self.account(&attempt.account, scope)?;
+        let before = record.logins.clone();
+        record.admit(attempt, self.now);
+        Ok(Some(record).filter(|record| record.logins != before))
+    }
+
+    /// Whether letting this login in would change no record.
+    pub(crate) fn knows_already(&mut self, attempt: &Attempt, scope: Scope) -> Result<bool> {
+        let network = attempt.network.as_ref().map(|network| self.networks(network, scope));
+        let before = network.transpose()?.unwrap_or_default();
+        let mut after = before.clone();
+        after.admit_network(attempt, self.now);
+        Ok(after == before && self.admitted(attempt, scope)?.is_none())
     }
 
     /// Runs `lift` on the account's record in every scope.
@@ -108,10 +190,7 @@ impl Ledger<'_> {
 
     fn reset(&mut self, subject: &Subject) -> Result<Vec<Effect>> {
         let source = match subject {
-            Subject::Account(account) => {
-                self.drop_pending(account);
-                return self.lift(account, AccountRecord::reset);
-            }
+            Subject::Account(account) => return self.lift(account, AccountRecord::reset),
             Subject::Source(source) => source,
         };
         let mut lifted = Vec::new();

@@ -3,10 +3,12 @@
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
-use tierlock_policy::{Account, Source};
+use tierlock_policy::{Account, Attempt, Source};
 
 pub(crate) const ACCOUNTS: &[u8] = b"a";
+const SERVICES: &[u8] = b"c";
 const NOTES: &[u8] = b"n";
+pub(crate) const NETWORKS: &[u8] = b"w";
 pub(crate) const SOURCES: &[u8] = b"s";
 pub(crate) const UNKNOWN_NAMES: &[u8] = b"u";
 
@@ -28,6 +30,15 @@ pub enum Scope {
 }
 
 impl Scope {
+    /// Whether an attempt on this account from this source can come through this scope's programs.
+    pub fn sees(self, account: &Account, source: &Source) -> bool {
+        match self {
+            Scope::Caller(uid) if account.uid == Some(uid) => *source == Source::Local,
+            Scope::Caller(_) => source.is_remote() || matches!(source, Source::Service(_)),
+            Scope::Host | Scope::Fleet => true,
+        }
+    }
+
     /// The scopes whose locks bind an attempt in this one, narrowest first.
     pub(super) fn obeys(self) -> impl Iterator<Item = Scope> {
         matches!(self, Scope::Caller(_))
@@ -57,6 +68,26 @@ impl Key {
 
     pub fn source(source: &Source, scope: Scope) -> Vec<u8> {
         Key::join(SOURCES, &source.to_string(), scope)
+    }
+
+    /// Networks are spread over 256 capped lists, so that their number is capped too.
+    pub fn networks(network: &Source, scope: Scope) -> Vec<u8> {
+        let list = crate::fingerprint(&[network.to_string().as_bytes()]) as u8;
+        Key::join(NETWORKS, &format!("{list:02x}"), scope)
+    }
+
+    /// The records that bear on an attempt, each by its key in the host's scope.
+    pub fn all_of(attempt: &Attempt) -> Vec<Vec<u8>> {
+        let networks = attempt.network.as_ref().map(|network| Key::networks(network, Scope::Host));
+        let own = [
+            Key::account(&attempt.account, Scope::Host),
+            Key::source(&attempt.source, Scope::Host),
+        ];
+        own.into_iter().chain(networks).collect()
+    }
+
+    pub fn services(scope: Scope) -> Vec<u8> {
+        Key::join(SERVICES, "", scope)
     }
 
     pub fn notes(account: &Account) -> Vec<u8> {

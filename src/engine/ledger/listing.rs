@@ -13,7 +13,7 @@ impl Ledger<'_> {
     /// memory, and so leaves out what has changed in the spill area alone.
     pub fn count_locked(&self) -> Result<(usize, usize)> {
         let (mut counts, mut last_counted) = ((0, 0), Vec::new());
-        self.snapshot.scan(ACCOUNTS, &mut |key, sealed| {
+        self.scan(ACCOUNTS, &mut |key, sealed| {
             let (locks, count) = match key {
                 _ if key.starts_with(ACCOUNTS) => {
                     (unseal::<AccountRecord>(key, &sealed)?.tally.locks, &mut counts.0)

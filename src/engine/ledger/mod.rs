@@ -1,29 +1,31 @@
 //! The records as one transaction sees them: the store, the spill area replayed on top, and the
 //! transaction's own edits on top of that.
 
+mod case;
 mod change;
+pub mod format1;
 mod key;
 mod listing;
 mod notes;
+mod replay;
+
+use std::path::PathBuf;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tierlock_policy::{
-    Account, AccountRecord, Attempt, Effect, Factor, Lock, Records, Source, SourceRecord, Time,
+    Account, AccountRecord, Attempt, Effect, Lock, Logins, Records, Source, SourceRecord, Time,
 };
 
+pub use case::Case;
 pub use change::Change;
-pub(crate) use key::{ACCOUNTS, Key, SOURCES, UNKNOWN_NAMES};
+pub(crate) use key::{ACCOUNTS, Key, NETWORKS, SOURCES, UNKNOWN_NAMES};
 pub use key::{Scope, Subject};
 pub use notes::Notes;
 
-use crate::spill::Entry;
-use crate::store::{Durability, Edits, Snapshot, seal, unseal};
+use crate::spill::Entries;
+use crate::store::{Durability, Edits, FORMAT, Snapshot, Stamp, Visitor, seal, unseal};
 use crate::{Facts, Result};
-
-/// The spill entries that the last fold took in. They count once, even if it died before
-/// deleting them.
-const FOLDED_KEY: &[u8] = b"folded";
 
 pub struct Ledger<'a> {
     pub(crate) snapshot: &'a Snapshot,
@@ -32,8 +34,8 @@ pub struct Ledger<'a> {
     clock: Time,
     /// When the change at hand happened: earlier than `clock` during a replay.
     now: Time,
-    in_flight: Vec<(String, Attempt, Scope)>,
-    backlog: usize,
+    /// The snapshot is of format 1.
+    pub(crate) is_outdated: bool,
 }
 
 /// What a transaction leaves to be written, and then logged.
@@ -41,7 +43,9 @@ pub struct Ledger<'a> {
 pub(crate) struct Commit {
     pub edits: Edits,
     pub is_urgent: bool,
-    pub folded: Vec<String>,
+    /// The entries of the spill area that the edits take in, and those that the last fold did.
+    pub folded: Vec<PathBuf>,
+    pub folded_before: Vec<PathBuf>,
     /// Journal lines that their own process could not write.
     pub unlogged: Vec<Vec<u8>>,
     /// What the transaction came across, beside what it was asked to do.
@@ -63,88 +67,27 @@ impl Commit {
 }
 
 impl<'a> Ledger<'a> {
-    pub(crate) fn open(
-        snapshot: &'a Snapshot,
-        spilled: Vec<(String, Option<Entry>)>,
-        clock: Time,
-    ) -> Result<Self> {
-        snapshot.ensure_known_format()?;
-        let (pending_commit, in_flight, backlog) = (Commit::default(), Vec::new(), spilled.len());
-        let mut ledger = Ledger { snapshot, pending_commit, clock, now: clock, in_flight, backlog };
+    pub(crate) fn open(snapshot: &'a Snapshot, spilled: Entries, clock: Time) -> Result<Self> {
+        let (pending_commit, is_outdated) = (Commit::default(), snapshot.format()? < FORMAT);
+        let mut ledger = Ledger { snapshot, pending_commit, clock, now: clock, is_outdated };
         if !spilled.is_empty() {
             ledger.replay(spilled)?;
         }
         Ok(ledger)
     }
 
-    fn replay(&mut self, spilled: Vec<(String, Option<Entry>)>) -> Result<()> {
-        let already: Vec<String> = self.get(FOLDED_KEY)?;
-        for (name, entry) in spilled {
-            match entry.filter(|_| already.binary_search(&name).is_err()) {
-                Some(entry) if !entry.is_settled(self.clock) => {
-                    if let Change::Failure { attempt, scope, .. } = entry.change {
-                        self.in_flight.push((name, attempt, scope));
-                    }
-                    continue;
-                }
-                Some(entry) => {
-                    let effects = self.apply_at(&entry.change, entry.at)?;
-                    self.pending_commit.noticed.extend(entry.pending.map(|it| (it.facts, effects)));
-                }
-                None => {}
-            }
-            self.pending_commit.folded.push(name);
-        }
-        if !self.pending_commit.folded.is_empty() {
-            self.put(FOLDED_KEY, Some(&self.pending_commit.folded.clone()))?;
-        }
-        Ok(())
-    }
-
-    /// Stopped processes must not hold up an account that has been reset.
-    fn drop_pending(&mut self, account: &Account) {
-        let theirs = self.in_flight.extract_if(.., |(_, attempt, _)| attempt.account == *account);
-        self.pending_commit.folded.extend(theirs.map(|(name, ..)| name));
-    }
-
-    /// Applies a change as of an earlier time.
-    pub fn apply_at(&mut self, change: &Change, at: Time) -> Result<Vec<Effect>> {
-        self.now = at.min(self.clock);
-        let effects = self.apply(change);
-        self.now = self.clock;
-        effects
-    }
-
     pub fn now(&self) -> Time {
         self.now
     }
 
-    /// How many entries the spill area holds.
+    /// How many entries of the spill area have been replayed.
     pub fn backlog(&self) -> usize {
-        self.backlog
+        self.pending_commit.folded.len()
     }
 
-    /// How many answers that count together with this one were pending before the entry `own`.
-    pub(crate) fn pending_before(
-        &mut self,
-        own: &str,
-        attempt: &Attempt,
-        scope: Scope,
-    ) -> Result<usize> {
-        let (record, source) = (self.account(&attempt.account, scope)?, attempt.counted_source());
-        let pool = |source: Source| {
-            Some(source).filter(|it| record.is_familiar(it, &attempt.rules, self.now))
-        };
-        let is_rival = |other: &Attempt| {
-            other.account == attempt.account && pool(other.counted_source()) == pool(source.clone())
-        };
-        Ok(self
-            .in_flight
-            .iter()
-            .filter(|(name, other, theirs)| {
-                name.as_str() < own && *theirs == scope && is_rival(other)
-            })
-            .count())
+    /// The version of the store, if what was read rests on nothing else.
+    pub(crate) fn stamp(&self) -> Option<Stamp> {
+        self.snapshot.stamp().filter(|_| self.backlog() == 0)
     }
 
     /// The account's record, brought up to date.
@@ -172,6 +115,52 @@ impl<'a> Ledger<'a> {
             self.notice(Subject::Source(source.clone()), scope, ended);
         }
         Ok(record)
+    }
+
+    /// The list that has `network`, if anyone has logged in from there.
+    pub fn networks(&mut self, network: &Source, scope: Scope) -> Result<Logins> {
+        let key = Key::networks(network, scope);
+        let mut networks: Logins = self.get(&key)?;
+        if networks.iter().any(|visit| visit.at > self.clock) {
+            networks.redate(self.clock);
+            self.put(&key, Some(&networks))?;
+        }
+        Ok(networks)
+    }
+
+    /// Returns whether `edit` changed the list.
+    pub fn edit_networks(
+        &mut self,
+        network: &Source,
+        scope: Scope,
+        edit: impl FnOnce(&mut Logins),
+    ) -> Result<bool> {
+        let before = self.networks(network, scope)?;
+        let mut after = before.clone();
+        edit(&mut after);
+        if after != before {
+            self.put(&Key::networks(network, scope), Some(&after))?;
+        }
+        Ok(after != before)
+    }
+
+    /// Makes familiar, and makes neighbours of, the source of a login that is known from elsewhere.
+    pub fn note_past_login(
+        &mut self,
+        account: &Account,
+        scope: Scope,
+        source: &Source,
+        at: Time,
+    ) -> Result<()> {
+        let mut record = self.account(account, scope)?;
+        record.befriend(source, at);
+        self.put_account(account, scope, &record)?;
+        self.note_past_network(scope, source, at)
+    }
+
+    fn note_past_network(&mut self, scope: Scope, source: &Source, at: Time) -> Result<()> {
+        let Some(network) = source.address().and_then(Source::network_of) else { return Ok(()) };
+        self.edit_networks(&network, scope, |networks| networks.note(&network, at)).map(drop)
     }
 
     pub fn put_account(
@@ -205,42 +194,6 @@ impl<'a> Ledger<'a> {
         Ok(Records { account, source: self.source(&attempt.source, scope)? })
     }
 
-    /// The longest lock that refuses this authentication.
-    pub fn refusal(&mut self, attempt: &Attempt, scope: Scope) -> Result<Option<Lock>> {
-        self.longest_lock(attempt, scope, Records::refusal)
-    }
-
-    /// The longest lock that refuses a login by key, or by anything else that skips PAM's auth.
-    pub fn key_refusal(&mut self, attempt: &Attempt, scope: Scope) -> Result<Option<Lock>> {
-        self.longest_lock(attempt, scope, Records::key_refusal)
-    }
-
-    fn longest_lock(
-        &mut self,
-        attempt: &Attempt,
-        scope: Scope,
-        judge: for<'r> fn(&'r Records, &Attempt, Time) -> Option<&'r Lock>,
-    ) -> Result<Option<Lock>> {
-        let (mut locks, mut logins) = (Vec::new(), Vec::new());
-        for layer in scope.obeys() {
-            let mut records = self.records(attempt, layer)?;
-            // A source that is familiar in a narrower scope is spared by the wider ones too.
-            records.account.logins.append(&mut logins);
-            locks.extend(judge(&records, attempt, self.now).cloned());
-            logins = records.account.logins;
-        }
-        Ok(locks.into_iter().rev().max_by_key(|lock| lock.remaining(self.now)))
-    }
-
-    pub fn remaining(
-        &mut self,
-        attempt: &Attempt,
-        scope: Scope,
-        factor: Factor,
-    ) -> Result<Option<u32>> {
-        Ok(self.records(attempt, scope)?.remaining(attempt, factor, self.now))
-    }
-
     pub(crate) fn get<T: DeserializeOwned + Default>(&self, key: &[u8]) -> Result<T> {
         self.sealed(key)?.map_or_else(|| Ok(T::default()), |sealed| unseal(key, &sealed))
     }
@@ -255,6 +208,18 @@ impl<'a> Ledger<'a> {
     }
 
     fn sealed(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        self.pending_commit.edits.get(key).cloned().map_or_else(|| self.snapshot.get(key), Ok)
+        match self.pending_commit.edits.get(key) {
+            Some(edited) => Ok(edited.clone()),
+            None => self.snapshot.get(key)?.map(|sealed| self.upgraded(key, sealed)).transpose(),
+        }
+    }
+
+    /// Visits the stored records in key order, without this transaction's edits.
+    pub(crate) fn scan(&self, from: &[u8], visit: Visitor) -> Result<()> {
+        self.snapshot.scan(from, &mut |key, sealed| visit(key, self.upgraded(key, sealed)?))
+    }
+
+    fn upgraded(&self, key: &[u8], sealed: Vec<u8>) -> Result<Vec<u8>> {
+        if self.is_outdated { format1::upgrade(key, sealed) } else { Ok(sealed) }
     }
 }

@@ -1,9 +1,9 @@
-//! What is kept for an account beside its counters. The layout is part of the store's format.
+//! What is kept beside the counters. The layout is part of the store's format.
 
 use serde::{Deserialize, Serialize};
 use tierlock_policy::Account;
 
-use super::{Key, Ledger};
+use super::{Key, Ledger, Scope};
 use crate::Result;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -31,6 +31,20 @@ impl Ledger<'_> {
             &Key::notes(account),
             Some(notes).filter(|it| it.is_invited || !it.muted.is_empty()),
         )
+    }
+
+    /// The PAM services that an unprivileged caller has lately reported for.
+    pub fn services(&self, scope: Scope) -> Result<Vec<String>> {
+        self.get(&Key::services(scope))
+    }
+
+    pub(super) fn note_service(&mut self, scope: Scope, service: &str) -> Result<()> {
+        let mut services = self.services(scope)?;
+        if !services.iter().any(|known| known == service) {
+            services.insert(0, service.into());
+            services.truncate(8);
+        }
+        self.put(&Key::services(scope), Some(&services))
     }
 
     pub(super) fn take_invitation(&mut self, account: &Account) -> Result<bool> {

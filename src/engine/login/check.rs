@@ -1,32 +1,28 @@
 //! The steps that ask whether a login may go on.
 
-use tierlock_policy::{Effect, Factor, Lock};
+use tierlock_policy::{Effect, Lock};
 
 use super::{Login, Verdict};
 use crate::config::OnError;
-use crate::{Engine, Fault, Result, now, spill};
+use crate::{Engine, Result, now};
 
 impl Engine {
+    /// The first check of a login, and each one while it waits, first counts what others abandoned.
     pub(super) fn check(&self, login: &mut Login) -> Result<Verdict> {
-        if !login.open_at.is_some_and(|stamp| self.is_unchanged(&stamp)) {
-            let (lock, stamp, is_overrun);
-            (lock, stamp, is_overrun, login.must_announce) = self.consult(|ledger| {
-                let lock = ledger.refusal(&login.attempt, login.scope)?;
-                let stamp =
-                    ledger.snapshot.stamp().filter(|_| ledger.backlog() == 0 && lock.is_none());
-                let is_overrun = ledger.backlog() >= spill::FULL
-                    && !login.attempt.rules.exempt
-                    && !login.is_known(ledger)?;
-                Ok((lock, stamp, is_overrun, login.needs_announcing(ledger)?))
+        if login.standing.is_none() || login.has_waited {
+            self.count_abandoned().or_else(|fault| match fault.is_starvation() {
+                true if login.is_at_users_mercy => Err(fault),
+                _ => Ok(self.complain(fault)),
             })?;
-            login.open_at = stamp;
+        }
+        if !login.open_at.is_some_and(|stamp| self.is_unchanged(&stamp)) {
+            let (lock, standing, stamp) = self.consult(login, |ledger| {
+                let case = ledger.case(&login.attempt, login.scope)?;
+                Ok((case.refusal(), case.standing, ledger.stamp()))
+            })?;
+            (login.standing, login.open_at) = (Some(standing), stamp.filter(|_| lock.is_none()));
             if let Some(lock) = lock {
                 return Ok(self.refuse(login, lock));
-            }
-            // The upkeep that was just done may have emptied it.
-            if is_overrun && self.view(|ledger| Ok(ledger.backlog() >= spill::FULL))? {
-                self.complain(format_args!("{}; refusing strangers", Fault::SpillFull));
-                return Ok(Verdict::Closed);
             }
         }
         if self.config.on_error == OnError::Deny && !login.attempt.rules.exempt {
@@ -35,29 +31,11 @@ impl Engine {
         Ok(Verdict::OPEN)
     }
 
-    pub(super) fn answer(&self, login: &mut Login, factor: Factor) -> Result<Verdict> {
-        let verdict = self.check(login)?;
-        if verdict != Verdict::OPEN || !login.must_announce || login.pending.is_some() {
-            return Ok(verdict);
-        }
-        if let Err(fault) = self.announce(login, factor) {
-            if matches!(fault, Fault::Crowded) {
-                return Err(fault);
-            }
-            self.complain(fault);
-            // With no spill area, a caller whose limits keep it from the store would guess for free.
-            let limited = login.is_at_users_mercy.then(|| self.ensure_recording().err()).flatten();
-            return limited.filter(Fault::is_starvation).map_or(Ok(verdict), Err);
-        }
-        self.wait_for_turn(login, factor)?;
-        self.check(login)
-    }
-
     /// Keys and cron guess nothing, so no fault of ours refuses them.
-    pub(super) fn admit(&self, login: &Login) -> Result<Verdict> {
-        let lock = self.view(|ledger| ledger.key_refusal(&login.attempt, login.scope));
+    pub(super) fn check_key(&self, login: &Login) -> Verdict {
+        let lock = self.view(login, |ledger| ledger.key_refusal(&login.attempt, login.scope));
         let lock = lock.inspect_err(|fault| self.complain(fault)).unwrap_or_default();
-        Ok(lock.map_or(Verdict::OPEN, |lock| self.refuse(login, lock)))
+        lock.map_or(Verdict::OPEN, |lock| self.refuse(login, lock))
     }
 
     fn refuse(&self, login: &Login, lock: Lock) -> Verdict {

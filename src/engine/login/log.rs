@@ -18,6 +18,7 @@ impl Engine {
         let (longest, total) = login.timing();
         self.publish(&login.facts.events(effects, at, |event| {
             if event.event.is_attempt() {
+                event.note_standing(login.standing);
                 event.check_us = u64::try_from(longest.as_micros()).ok();
                 event.total_us = u64::try_from(total.as_micros()).ok();
                 event.delayed = login.is_delayed

@@ -17,18 +17,18 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 pub(crate) use pages::Stamp;
-pub(crate) use snapshot::Snapshot;
+pub(crate) use snapshot::{Snapshot, Visitor};
 pub(crate) use writer::{Durability, Writer, lock_gate};
 
 use crate::{Fault, Result, fingerprint};
 
 /// Raise it, and migrate, whenever the layout of a key or a record changes.
-pub const FORMAT: u32 = 1;
+pub const FORMAT: u32 = 2;
 /// The file never grows past this, and a commit maps no more.
 pub const CAPACITY: u64 = 64 << 20;
 
 /// This key and the way its value is sealed are the same in every format.
-const FORMAT_KEY: &[u8] = b"format";
+pub(crate) const FORMAT_KEY: &[u8] = b"format";
 
 /// New values by key; `None` deletes.
 pub(crate) type Edits = BTreeMap<Vec<u8>, Option<Vec<u8>>>;

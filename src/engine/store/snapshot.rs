@@ -69,10 +69,12 @@ impl Snapshot {
         self.pages.as_ref().map_or(0, used) as u64
     }
 
-    pub fn ensure_known_format(&self) -> Result<()> {
+    /// A format that this version does not know is an error.
+    pub fn format(&self) -> Result<u32> {
         match self.get(FORMAT_KEY)?.map(|sealed| unseal(FORMAT_KEY, &sealed)).transpose()? {
             Some(newer) if newer > FORMAT => Err(Fault::NewerFormat(newer)),
-            format => ensure(format == Some(FORMAT) || !self.exists(), "no format version"),
+            Some(format @ 1..) => Ok(format),
+            _ => ensure(!self.exists(), "no format version").map(|()| FORMAT),
         }
     }
 
@@ -82,7 +84,7 @@ impl Snapshot {
     }
 
     pub fn verify(&self) -> Result<()> {
-        self.ensure_known_format()?;
+        self.format()?;
         self.pages.as_ref().map_or(Ok(()), verify::all_pages)
     }
 

@@ -61,15 +61,19 @@ impl<'a> Writer<'a> {
     }
 
     pub fn commit(&self, base: Snapshot, edits: &Edits, durability: Durability) -> Result<()> {
-        let exists = base.exists();
+        // A migration edits every record, and the old file has no room for a second copy.
+        let is_new_file = !base.exists() || edits.contains_key(FORMAT_KEY);
         drop(base);
-        if !exists {
+        if is_new_file {
             return self.create(edits.clone());
         }
         self.gate.write_all_at(&INSIDE, 0).during("write", self.dir)?;
-        lmdb::commit(&data_path(self.dir), edits, durability)?;
-        let _ = self.gate.write_all_at(&OUTSIDE, 0);
-        Ok(())
+        let committed = lmdb::commit(&data_path(self.dir), edits, durability);
+        // A full disk is no sign of damage, and no reason to check every page at each login.
+        if committed.as_ref().err().is_none_or(Fault::is_full_disk) {
+            let _ = self.gate.write_all_at(&OUTSIDE, 0);
+        }
+        committed
     }
 
     /// Copies the records into a new file. Deleted ones linger in the old file's free pages.
@@ -86,7 +90,7 @@ impl<'a> Writer<'a> {
     /// Built under another name, so that a killed login never leaves half a store.
     fn create(&self, mut edits: Edits) -> Result<()> {
         let (path, draft) = (data_path(self.dir), self.dir.join("data.mdb.new"));
-        edits.insert(FORMAT_KEY.to_vec(), Some(seal(FORMAT_KEY, &FORMAT)?));
+        edits.entry(FORMAT_KEY.to_vec()).or_insert(Some(seal(FORMAT_KEY, &FORMAT)?));
         files::if_present(fs::remove_file(&draft)).during("remove", &draft)?;
         lmdb::commit(&draft, &edits, Durability::Now)?;
         fs::rename(&draft, &path).during("create", &path)?;

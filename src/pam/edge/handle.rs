@@ -1,6 +1,6 @@
 //! The PAM handle, with the calls that pam-bindings lacks or that must accept any bytes.
 
-use std::ffi::{CStr, c_char, c_int, c_void};
+use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr::{self, NonNull};
 
 use pam::items::ItemType;
@@ -14,12 +14,14 @@ unsafe extern "C" {
         user: &mut *const c_char,
         prompt: *const c_char,
     ) -> c_int;
+    fn pam_putenv(handle: *mut PamHandle, assignment: *const c_char) -> c_int;
     fn pam_getenv(handle: *mut PamHandle, name: *const c_char) -> *const c_char;
 }
 
 #[derive(Clone, Copy)]
 pub enum Item {
     Service,
+    User,
     Tty,
     RemoteHost,
     RemoteUser,
@@ -41,6 +43,7 @@ impl Handle {
     pub fn text(self, item: Item) -> Option<Vec<u8>> {
         let item = match item {
             Item::Service => ItemType::Service,
+            Item::User => ItemType::User,
             Item::Tty => ItemType::Tty,
             Item::RemoteHost => ItemType::RHost,
             Item::RemoteUser => ItemType::RUser,
@@ -59,6 +62,15 @@ impl Handle {
     pub fn environment(self, name: &CStr) -> Option<Vec<u8>> {
         // SAFETY: the handle is live, and `pam_getenv` returns null or a C string.
         unsafe { with_bytes(pam_getenv(self.0.as_ptr(), name.as_ptr()), <[u8]>::to_vec) }
+    }
+
+    /// `None` removes the variable.
+    pub fn set_environment(self, name: &CStr, value: Option<&str>) {
+        let value = value.map(|value| format!("={value}")).unwrap_or_default();
+        if let Ok(assignment) = CString::new([name.to_bytes(), value.as_bytes()].concat()) {
+            // SAFETY: the handle is live, and libpam copies the string.
+            unsafe { pam_putenv(self.0.as_ptr(), assignment.as_ptr()) };
+        }
     }
 
     /// Asks for the name if the application has not set it. The error is libpam's code.

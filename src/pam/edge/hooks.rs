@@ -13,6 +13,9 @@ use super::Handle;
 use super::intercept::Shared;
 use crate::transaction::{Phase, honours_silence};
 
+const DELETE_CRED: PamFlag = 0x4;
+const CHANGE_EXPIRED: PamFlag = 0x20;
+
 struct Tierlock;
 
 pam::pam_hooks!(Tierlock);
@@ -22,7 +25,11 @@ impl PamHooks for Tierlock {
         run(pam, Phase::Auth, &args, flags)
     }
 
-    fn sm_setcred(_: &mut PamHandle, _: Vec<&CStr>, _: PamFlag) -> PamResultCode {
+    fn sm_setcred(pam: &mut PamHandle, words: Vec<&CStr>, flags: PamFlag) -> PamResultCode {
+        if let Some(shared) = Shared::of(pam).filter(|_| flags & DELETE_CRED == 0) {
+            let handle = Handle::new(pam);
+            shared.guard(Phase::Auth, |it| it.set_credentials(handle, &parse(&words)), |_| ());
+        }
         PAM_SUCCESS
     }
 
@@ -35,6 +42,10 @@ impl PamHooks for Tierlock {
     }
 }
 
+fn parse(words: &[&CStr]) -> Args {
+    Args::parse(words.iter().map(|word| word.to_string_lossy()))
+}
+
 fn run(pam: &mut PamHandle, phase: Phase, words: &[&CStr], flags: PamFlag) -> PamResultCode {
     let Some(shared) = Shared::of(pam) else { return PAM_BUF_ERR };
     let handle = Handle::new(pam);
@@ -45,14 +56,14 @@ fn run(pam: &mut PamHandle, phase: Phase, words: &[&CStr], flags: PamFlag) -> Pa
         Err(PAM_CONV_AGAIN) => return PAM_INCOMPLETE,
         Err(code) => return code,
     };
-    let mut args = Args::parse(words.iter().map(|word| word.to_string_lossy()));
+    let mut args = parse(words);
     args.is_silent |= flags & PAM_SILENT != 0 && honours_silence(handle);
     if phase != Phase::Account {
         shared.intercept();
     }
     let code = shared.guard(
         phase,
-        |transaction| transaction.run(handle, phase, &args, user),
+        |transaction| transaction.run(handle, phase, &args, user, flags & CHANGE_EXPIRED != 0),
         |transaction| transaction.code_after_panic(phase, args.position),
     );
     shared.speak();

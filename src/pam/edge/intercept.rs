@@ -4,7 +4,7 @@
 //! the final result of the stack: in RHEL's, no line of ours follows a success.
 
 use std::cell::RefCell;
-use std::ffi::{c_int, c_uint, c_void};
+use std::ffi::{c_char, c_int, c_uint, c_void};
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError, Weak};
 use std::time::Duration;
@@ -22,7 +22,26 @@ use crate::transaction::{Phase, Transaction};
 type Delay = unsafe extern "C" fn(status: c_int, microseconds: c_uint, data: *mut c_void);
 
 /// Two versions of the module in one process must not read each other's data.
-const DATA_NAME: &str = concat!("pam_tierlock ", env!("CARGO_PKG_VERSION"));
+const DATA_NAME: &str = concat!("pam_tierlock 2 ", env!("CARGO_PKG_VERSION"), "\0");
+/// The flags that an application may add to the status that it gives `pam_end`.
+const DATA_FLAGS: c_int = 0x6000_0000;
+
+type Cleanup = unsafe extern "C" fn(handle: *mut PamHandle, data: *mut c_void, status: c_int);
+
+// pam-bindings' own drop the status.
+unsafe extern "C" {
+    fn pam_get_data(
+        handle: *const PamHandle,
+        name: *const c_char,
+        data: &mut *const c_void,
+    ) -> c_int;
+    fn pam_set_data(
+        handle: *mut PamHandle,
+        name: *const c_char,
+        data: *mut c_void,
+        cleanup: Cleanup,
+    ) -> c_int;
+}
 
 thread_local! {
     /// The delay function gets no handle, and its data pointer is ours only if no other module
@@ -48,17 +67,17 @@ struct Callbacks {
 
 impl Shared {
     pub fn of(pam: &mut PamHandle) -> Option<Arc<Shared>> {
-        // SAFETY: only the lines below store data under this name, and always of this type.
-        if let Ok(shared) = unsafe { pam.get_data::<Arc<Shared>>(DATA_NAME) } {
-            return Some(shared.clone());
+        let (name, mut data) = (DATA_NAME.as_ptr().cast(), ptr::null());
+        // SAFETY: the handle is live, and the name ends with NUL.
+        if unsafe { pam_get_data(pam, name, &mut data) } == 0 {
+            // SAFETY: only the lines below store data under this name, and always of this type.
+            return unsafe { data.cast::<Arc<Shared>>().as_ref() }.cloned();
         }
-        let state = State {
-            handle: Handle::new(pam),
-            transaction: Transaction::default(),
-            callbacks: None,
-        };
-        let shared = Arc::new(Shared(Mutex::new(state)));
-        pam.set_data(DATA_NAME, Box::new(shared.clone())).ok().map(|()| shared)
+        let (handle, transaction) = (Handle::new(pam), Transaction::default());
+        let shared = Arc::new(Shared(Mutex::new(State { handle, transaction, callbacks: None })));
+        let data = Box::into_raw(Box::new(shared.clone()));
+        // SAFETY: as above. `end` takes the box back, and we are never unloaded.
+        (unsafe { pam_set_data(pam, name, data.cast(), end) } == 0).then_some(shared)
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -150,6 +169,10 @@ unsafe extern "C" fn converse(
         let state = shared.state();
         (state.handle, state.callbacks)
     };
+    // SAFETY: no response is read.
+    if !unsafe { exchange.answered(false) }.is_empty() {
+        shared.guard(Phase::Auth, Transaction::show_prompts, |_| ());
+    }
     // A module that kept a copy of our conversation may call it after we have stepped aside.
     let status =
         callbacks.map_or_else(|| Conversation::of(handle), |it| it.conversation).call(&exchange);
@@ -179,7 +202,8 @@ unsafe extern "C" fn finish(status: c_int, microseconds: c_uint, data: *mut c_vo
     });
     let Ok(Some(shared)) = ours else { return };
     let Some(application) = shared.restore() else { return };
-    let delay = shared.guard(Phase::Auth, |it| it.finish(status == 0), |_| None);
+    let (handle, asked) = (shared.state().handle, Duration::from_micros(microseconds.into()));
+    let delay = shared.guard(Phase::Auth, |it| it.finish(handle, status == 0, asked), |_| None);
     shared.speak();
     let microseconds =
         delay.map_or(microseconds, |delay| delay.as_micros().try_into().unwrap_or(c_uint::MAX));
@@ -191,4 +215,11 @@ unsafe extern "C" fn finish(status: c_int, microseconds: c_uint, data: *mut c_vo
         }
         None => {}
     }
+}
+
+/// libpam calls this in `pam_end`, with the application's last status.
+unsafe extern "C" fn end(_: *mut PamHandle, data: *mut c_void, status: c_int) {
+    // SAFETY: `Shared::of` made this box, and libpam calls this once.
+    let shared = unsafe { Box::from_raw(data.cast::<Arc<Shared>>()) };
+    shared.guard(Phase::Auth, |it| it.settle(status & !DATA_FLAGS == 0), |_| ());
 }

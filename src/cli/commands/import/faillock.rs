@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context as _, Result, ensure};
 use serde_json::json;
 use tierlock_engine::config::{DEFAULT_PATH, FaillockOptions, read_file};
-use tierlock_engine::policy::{Account, Attempt, Effect, Factor, Tier};
+use tierlock_engine::policy::{Account, Attempt, Effect, Factor, Guess, Tier};
 use tierlock_engine::{Actor, Change, Config, Engine, Scope, Subject, files, now, text};
 
 use crate::context::{Context, policy_in_force};
@@ -148,9 +148,10 @@ fn carry_over(
         let mut attempt: Attempt =
             engine.config.policy().attempt(account.clone(), &member, &failure.origin);
         // The user may have forged these, so they touch no source. They count together, as they did.
+        attempt.rules.stranger_tiers.clear();
         (attempt.rules.source_tiers, attempt.rules.distributed, attempt.rules.spare_familiar) =
             (Vec::new(), None, false);
-        Change::Failure { attempt, scope: Scope::Host, factor: Factor::Password, digest: None }
+        Change::Failure { attempt, scope: Scope::Host, guess: Guess::wrong(Factor::Password) }
     };
     let mut effects = engine
         .transact(|ledger| {

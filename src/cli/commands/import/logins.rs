@@ -1,11 +1,12 @@
 //! `tierlock import logins`
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 use serde_json::json;
-use tierlock_engine::policy::{AccountRecord, Source};
+use tierlock_engine::policy::{Source, Time};
 use tierlock_engine::{Scope, now};
 use tierlock_support::utmp;
 
@@ -40,32 +41,34 @@ pub fn run(context: &Context, args: &Args) -> Result<()> {
         .filter(|file| file.exists());
     let files = if args.files.is_empty() { standard.collect() } else { args.files.clone() };
 
-    let mut by_name: BTreeMap<Vec<u8>, AccountRecord> = BTreeMap::new();
+    let mut by_name: BTreeMap<Vec<u8>, BTreeSet<(Time, IpAddr)>> = BTreeMap::new();
     for file in &files {
         for login in read(file).with_context(|| format!("cannot read {}", file.display()))? {
             let is_recent = login.at <= now && now - login.at < engine.config.account.familiar_for;
-            if let Some(address) = login.address.filter(|_| is_recent) {
-                let source = Source::of_address(address, engine.config.source.ipv6_prefix);
-                by_name.entry(login.user).or_default().befriend(&source, login.at);
+            let is_own = |address: &IpAddr| !engine.config.source.is_shared(*address);
+            if let Some(address) = login.address.filter(|address| is_recent && is_own(address)) {
+                by_name.entry(login.user).or_default().insert((login.at, address));
             }
         }
     }
     let mut known = Vec::new();
-    for (name, record) in by_name {
-        known.extend(
-            Some((engine.account(&name)?, record.logins))
-                .filter(|(account, _)| account.uid.is_some()),
-        );
+    for (name, logins) in by_name {
+        known.extend(Some((engine.account(&name)?, logins)).filter(|(it, _)| it.uid.is_some()));
     }
-    engine.transact(|ledger| {
-        known.iter().try_for_each(|(account, logins)| {
-            let mut record = ledger.account(account, Scope::Host)?;
-            logins.iter().for_each(|login| record.befriend(&login.source, login.at));
-            ledger.put_account(account, Scope::Host, &record)
-        })
+    let source_of = |address| Source::of_address(address, engine.config.source.ipv6_prefix);
+    let sources = engine.transact(|ledger| {
+        let mut familiar = 0;
+        for (account, logins) in &known {
+            for (at, address) in logins {
+                ledger.note_past_login(account, Scope::Host, &source_of(*address), *at)?;
+            }
+            let imported: BTreeSet<_> = logins.iter().map(|(_, it)| source_of(*it)).collect();
+            let kept = ledger.account(account, Scope::Host)?.logins;
+            familiar += kept.iter().filter(|login| imported.contains(&login.source)).count();
+        }
+        Ok(familiar)
     })?;
 
-    let sources: usize = known.iter().map(|(_, logins)| logins.len()).sum();
     Ok(match context.json {
         true => output::print_json(&json!({ "accounts": known.len(), "sources": sources })),
         false if files.is_empty() => output::print(

@@ -60,8 +60,9 @@ fn the_ceiling_counts_one_source_and_factor_for_exactly_a_day() {
     world.fail_code("alice", HOME);
     world.succeed("alice", HOME);
     world.wait("86399999ms");
-    let remaining =
-        world.with("alice", HOME, |it, attempt, now| it.remaining(attempt, Factor::Password, now));
+    let remaining = world.with("alice", HOME, |it, attempt, standing, now| {
+        it.remaining(attempt, standing, Factor::Password, now)
+    });
     assert_eq!(remaining, Some(2));
     world.fail_times(2, "alice", HOME);
     assert_eq!(world.refusal("alice", HOME).unwrap().rule, Rule::DailyCeiling);
@@ -119,14 +120,17 @@ fn a_success_forgives_its_own_account_source_and_proven_factors() {
         [Effect::Succeeded { forgiven: 2 }, Effect::NewSource]
     );
     assert_eq!(world.records("alice", HOME).source.failures.len(), 2);
-    let with_code = world.with("alice", HOME, |it, attempt, now| it.succeed(attempt, true, now));
-    assert_eq!(with_code, [Effect::Succeeded { forgiven: 1 }]);
+    let with_code = world
+        .with("alice", HOME, |it, attempt, standing, now| it.succeed(attempt, standing, true, now));
+    assert_eq!(with_code, Effect::Succeeded { forgiven: 1 });
     assert_eq!(world.succeed("alice", "pts/1"), [Effect::Succeeded { forgiven: 0 }]);
 }
 
 #[test]
 fn a_clean_login_changes_nothing_for_a_day_and_keeps_a_source_familiar_for_thirty() {
     let mut world = World::new();
+    world.succeed("alice", HOME);
+    world.wait("1m");
     world.succeed("alice", HOME);
     let before = world.records("alice", HOME);
     world.wait("86399999ms");
@@ -148,17 +152,17 @@ fn a_clean_login_changes_nothing_for_a_day_and_keeps_a_source_familiar_for_thirt
 }
 
 #[test]
-fn repeats_are_free_per_source_and_password_a_hundred_times_within_a_day() {
+fn repeats_are_free_per_source_and_password_until_a_day_has_passed_without_one() {
     let mut world = World::new();
     assert_eq!(
         [(HOME, 1), (HOME, 2), (AWAY, 1)].map(|(from, digest)| world.retry(from, digest)),
         [false; 3]
     );
-    assert_eq!((0..101).filter(|_| world.retry(HOME, 1)).count(), 100);
+    assert!((0..1000).all(|_| world.retry(HOME, 1)));
     world.wait("86399999ms");
     assert!(world.retry(HOME, 2));
     world.wait("1ms");
-    assert!(!world.retry(HOME, 2));
+    assert_eq!([2, 1].map(|digest| world.retry(HOME, digest)), [true, false]);
 }
 
 #[test]
@@ -238,7 +242,9 @@ fn the_attempts_that_remain_are_the_fewest_of_the_rules_that_apply() {
     world.succeed("alice", AWAY);
     world.fail("alice", AWAY);
     let remaining = ["alice", "bob"].map(|user| {
-        world.with(user, AWAY, |it, attempt, now| it.remaining(attempt, Factor::Password, now))
+        world.with(user, AWAY, |it, attempt, standing, now| {
+            it.remaining(attempt, standing, Factor::Password, now)
+        })
     });
     assert_eq!(remaining, [Some(4), Some(2)]);
 }
@@ -252,13 +258,13 @@ fn failures_that_have_served_a_source_lock_or_the_ceiling_do_not_earn_it_again()
     assert_eq!(world.fail("alice", AWAY), [failed(3)]);
 
     (world.source.tiers, world.account.daily_ceiling) = (Vec::new(), 4);
-    let remaining = world.with("alice", AWAY, |it, attempt, now| {
+    let remaining = world.with("alice", AWAY, |it, attempt, standing, now| {
         it.account
             .tally
             .failures
             .iter_mut()
             .for_each(|failure| failure.served = Rank { length: Span::DAY, failures: 4 });
-        it.remaining(attempt, Factor::Password, now)
+        it.remaining(attempt, standing, Factor::Password, now)
     });
     assert_eq!(remaining, Some(4));
 }

@@ -141,7 +141,7 @@ proptest! {
         for it in &history {
             world.wait(it.pause);
             let (user, from) = (it.user, SOURCES[it.source]);
-            let remaining = world.with(user, from, |records, attempt, now| records.remaining(attempt, Factor::Password, now));
+            let remaining = world.with(user, from, |records, attempt, standing, now| records.remaining(attempt, standing, Factor::Password, now));
             if play(&mut world, it).iter().any(|effect| matches!(effect, Effect::Failed { .. })) {
                 prop_assert_eq!(world.refusal(user, from).is_some(), remaining == Some(1));
             }

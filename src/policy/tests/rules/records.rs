@@ -30,7 +30,7 @@ fn an_administrators_lock_replaces_the_last_and_outlasts_a_password_change() {
     assert_eq!(record.tally.locks.len(), 2);
     assert_eq!(record.clone().reset().len(), 2);
     assert_eq!(
-        record.change_password().iter().map(|lock| lock.factor).collect::<Vec<_>>(),
+        record.change_password(false).iter().map(|lock| lock.factor).collect::<Vec<_>>(),
         [Factor::Otp]
     );
     assert_eq!((record.tally.failures.len(), record.tally.locks[0].rank.length), (0, Span::MINUTE));
@@ -38,7 +38,7 @@ fn an_administrators_lock_replaces_the_last_and_outlasts_a_password_change() {
     world.fail_code("bob", HOME);
     world.fail("bob", HOME);
     let mut record = world.records("bob", AWAY).account;
-    record.change_password();
+    record.change_password(false);
     assert_eq!(record.tally.failures.iter().map(|it| it.factor).collect::<Vec<_>>(), [Factor::Otp]);
 }
 
@@ -91,7 +91,7 @@ fn a_record_empties_itself_but_not_while_it_is_locked() {
 fn a_full_tally_drops_a_forgiven_failure_first() {
     let mut tally = SourceRecord::default();
     let add = |tally: &mut SourceRecord, at| {
-        tally.add(String::new(), Factor::Password, Time(at), Span::DAY)
+        tally.add(Failure::new(String::new(), Factor::Password, Time(at)), Span::DAY)
     };
     (0..2000).rev().for_each(|at| add(&mut tally, at));
     tally.failures[1].forgiven = true;
@@ -130,14 +130,16 @@ fn a_counter_carries_its_newest_date() {
     world.wait("1m");
     world.fail("alice", AWAY);
     let counters =
-        world.with("alice", AWAY, |it, attempt, now| it.account.counters(&attempt.rules, now));
+        world.with("alice", AWAY, |it, attempt, _, now| it.account.counters(&attempt.rules, now));
     assert_eq!(counters[0].last, world.now);
 }
 
 #[test]
 fn a_failure_is_pruned_at_its_horizon_and_a_forgiven_one_after_a_day() {
     let mut tally = SourceRecord::default();
-    (0..2).for_each(|_| tally.add(String::new(), Factor::Password, Time(0), Span::DAY * 2));
+    (0..2).for_each(|_| {
+        tally.add(Failure::new(String::new(), Factor::Password, Time(0)), Span::DAY * 2)
+    });
     tally.failures[0].forgiven = true;
     let left = [1, 2].map(|days| {
         tally.prune(Time(0) + Span::DAY * days);

@@ -15,6 +15,7 @@ pub struct World {
     pub now: Time,
     accounts: BTreeMap<String, AccountRecord>,
     sources: BTreeMap<Source, SourceRecord>,
+    networks: Logins,
 }
 
 pub fn span(text: &str) -> Span {
@@ -35,7 +36,7 @@ impl World {
         Policy { account, source, distributed, trusted, overrides }
     }
 
-    /// `from` is an address, a terminal, or `local`.
+    /// `from` is an address, a terminal, `local`, or `uid:N` for another user's process.
     pub fn attempt(&self, user: &str, from: &str) -> Attempt {
         let uid = if user == "root" { 0 } else { 1000 };
         let origin = Origin {
@@ -43,7 +44,11 @@ impl World {
             address: from.parse().ok(),
             host: None,
             tty: Some(from.into()),
-            caller: if from == "local" { uid } else { 0 },
+            caller: match from.strip_prefix("uid:") {
+                Some(other) => other.parse().unwrap(),
+                None if from == "local" => uid,
+                None => 0,
+            },
         };
         self.policy().attempt(Account { name: user.into(), uid: Some(uid) }, &self.member, &origin)
     }
@@ -53,7 +58,7 @@ impl World {
         &mut self,
         user: &str,
         from: &str,
-        rule: impl FnOnce(&mut Records, &Attempt, Time) -> T,
+        rule: impl FnOnce(&mut Records, &Attempt, Standing, Time) -> T,
     ) -> T {
         let attempt = self.attempt(user, from);
         let mut records = Records {
@@ -64,28 +69,55 @@ impl World {
         records.account.expire(self.now);
         records.source.redate(self.now);
         records.source.expire(self.now);
-        let result = rule(&mut records, &attempt, self.now);
+        let standing = attempt.standing(&records.account.logins, &self.networks, self.now);
+        let result = rule(&mut records, &attempt, standing, self.now);
         self.accounts.insert(user.into(), records.account);
         self.sources.insert(attempt.source, records.source);
         result
     }
 
-    pub fn fail(&mut self, user: &str, from: &str) -> Vec<Effect> {
-        self.with(user, from, |records, attempt, now| {
-            records.fail(attempt, Factor::Password, None, now)
-        })
+    pub fn guess(&mut self, user: &str, from: &str, guess: Guess) -> Vec<Effect> {
+        self.with(user, from, |it, attempt, standing, now| it.fail(attempt, standing, guess, now))
     }
 
+    pub fn fail(&mut self, user: &str, from: &str) -> Vec<Effect> {
+        self.guess(user, from, Guess::wrong(Factor::Password))
+    }
+
+    /// A whole login: it passes authentication, and the host lets it in.
     pub fn succeed(&mut self, user: &str, from: &str) -> Vec<Effect> {
-        self.with(user, from, |records, attempt, now| records.succeed(attempt, false, now))
+        let effects = self.with(user, from, |records, attempt, standing, now| {
+            let effect = records.succeed(attempt, standing, false, now);
+            if matches!(effect, Effect::Refused(_)) {
+                return vec![effect];
+            }
+            records.account.admit(attempt, now);
+            let new = attempt.is_from_a_new_address(standing).then_some(Effect::NewSource);
+            [effect].into_iter().chain(new).collect()
+        });
+        if !matches!(effects[0], Effect::Refused(_)) {
+            self.log_in_by_key(user, from);
+        }
+        effects
+    }
+
+    pub fn log_in_by_key(&mut self, user: &str, from: &str) {
+        let attempt = self.attempt(user, from);
+        self.networks.admit_network(&attempt, self.now);
+    }
+
+    pub fn circle(&mut self, user: &str, from: &str) -> Circle {
+        self.with(user, from, |_, _, standing, _| standing.circle)
     }
 
     pub fn refusal(&mut self, user: &str, from: &str) -> Option<Lock> {
-        self.with(user, from, |records, attempt, now| records.refusal(attempt, now).cloned())
+        self.with(user, from, |records, attempt, standing, now| {
+            records.refusal(attempt, standing, now).cloned()
+        })
     }
 
     pub fn records(&mut self, user: &str, from: &str) -> Records {
-        self.with(user, from, |records, _, _| records.clone())
+        self.with(user, from, |records, _, _, _| records.clone())
     }
 }
 
@@ -110,24 +142,22 @@ impl World {
     }
 
     pub fn fail_code(&mut self, user: &str, from: &str) -> Vec<Effect> {
-        self.with(user, from, |records, attempt, now| records.fail(attempt, Factor::Otp, None, now))
+        self.guess(user, from, Guess::wrong(Factor::Otp))
     }
 
     pub fn retry(&mut self, from: &str, digest: u32) -> bool {
-        let effects = self.with("alice", from, |it, attempt, now| {
-            it.fail(attempt, Factor::Password, Some(digest), now)
-        });
+        let effects = self.guess("alice", from, Guess { digest: Some(digest), ..Guess::default() });
         effects == [Effect::Failed { attempts: None }]
     }
 
     pub fn counters(&mut self) -> Vec<(String, u32, u32)> {
-        let counters =
-            self.with("alice", AWAY, |it, attempt, now| it.account.counters(&attempt.rules, now));
+        let counters = self
+            .with("alice", AWAY, |it, attempt, _, now| it.account.counters(&attempt.rules, now));
         counters.into_iter().map(|it| (it.source.to_string(), it.failures, it.today)).collect()
     }
 
     pub fn impose(&mut self, user: &str, length: &str) {
-        self.with(user, AWAY, |it, _, now| {
+        self.with(user, AWAY, |it, _, _, now| {
             it.account.tally.impose(Lock::manual(
                 Target::Account,
                 "root".into(),
@@ -139,6 +169,8 @@ impl World {
     }
 
     pub fn refuses_key(&mut self, user: &str, from: &str) -> bool {
-        self.with(user, from, |it, attempt, now| it.key_refusal(attempt, now).is_some())
+        self.with(user, from, |it, attempt, standing, now| {
+            it.key_refusal(attempt, standing, now).is_some()
+        })
     }
 }

@@ -10,7 +10,7 @@ mod tests;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use tierlock_engine::policy::{AccountRecord, Attempt, Origin, Span, Time};
+use tierlock_engine::policy::{Attempt, Logins, Origin, Span, Time};
 use tierlock_support::broker::Shared;
 
 use super::fact::{Fact, Key, Name, What};
@@ -104,8 +104,7 @@ impl Board {
             let mut sources = BTreeSet::new();
             let is_kept = |fact: &&Arc<Fact>| match &fact.what {
                 What::Success { source, .. } => {
-                    let is_newest = sources.insert(source.clone())
-                        && sources.len() <= AccountRecord::MOST_LOGINS;
+                    let is_newest = sources.insert(source.clone()) && sources.len() <= Logins::MOST;
                     now - fact.key.at < FAILURE_LIFE
                         || (is_newest && matches!(name, Name::Account(_)))
                 }

@@ -1,7 +1,7 @@
 //! Runs one account's or source's facts through the same rules as a login.
 
 use tierlock_engine::Event;
-use tierlock_engine::policy::{Attempt, Effect, Lock, Origin, Records, Tally, Time};
+use tierlock_engine::policy::{Attempt, Effect, Guess, Lock, Logins, Origin, Records, Tally, Time};
 use tierlock_support::broker::{Shared, SharedRecord};
 
 use super::Rules;
@@ -18,7 +18,9 @@ pub fn record_of(name: &Name, facts: &[&Fact], host: &str, now: Time, rules: Rul
         records.source.expire(at);
         match &fact.what {
             What::Failure { user, origin, factor, .. } => {
-                let effects = records.fail(&attempt(user.as_deref(), origin), *factor, None, at);
+                let attempt = attempt(user.as_deref(), origin);
+                let standing = attempt.standing(&records.account.logins, &Logins::default(), at);
+                let effects = records.fail(&attempt, standing, Guess::wrong(*factor), at);
                 if let Some(Effect::Locked(lock)) = effects.last().filter(|_| fact.key.host == host)
                 {
                     unannounced.extend(fact.as_failure().map(|failure| (failure, lock.rank)));
@@ -26,13 +28,10 @@ pub fn record_of(name: &Name, facts: &[&Fact], host: &str, now: Time, rules: Rul
             }
             What::Success { user, source, origin, passed_otp } => {
                 // It did pass, even if a lock that its host had not heard of would have refused it.
-                let locks = (
-                    std::mem::take(&mut records.account.tally.locks),
-                    std::mem::take(&mut records.source.locks),
-                );
-                records.succeed(&attempt(Some(user), origin), *passed_otp, at);
+                let attempt = attempt(Some(user), origin);
+                records.account.forgive(&attempt, *passed_otp);
+                records.source.forgive(&attempt, *passed_otp);
                 records.account.befriend(source, at);
-                (records.account.tally.locks, records.source.locks) = locks;
             }
             What::Lock(_, lock) => {
                 unannounced.retain(|(failure, rank): &(Event, _)| {
@@ -76,7 +75,7 @@ pub fn record_of(name: &Name, facts: &[&Fact], host: &str, now: Time, rules: Rul
 fn narrowed(mut attempt: Attempt, name: &Name) -> Attempt {
     let rules = &mut attempt.rules;
     match name {
-        Name::Account(_) => rules.source_tiers.clear(),
+        Name::Account(_) => (rules.source_tiers, rules.stranger_tiers) = Default::default(),
         Name::Source(_) => {
             (rules.tiers, rules.distributed, rules.daily_ceiling) = (Vec::new(), None, 0)
         }

@@ -64,6 +64,8 @@ fn fact(number: usize, at: Time, (host, kind, user, address): (usize, u8, bool, 
             since: at,
             rank,
             earned_by,
+            circle: Default::default(),
+            cause: Default::default(),
         }
     };
     let what = match kind {

@@ -1,0 +1,71 @@
+//! All the records that bear on one attempt.
+
+use tierlock_policy::{Attempt, Circle, Factor, Lock, Logins, Records, Standing, Time};
+
+use super::{Ledger, Scope};
+use crate::Result;
+
+pub struct Case<'a> {
+    pub standing: Standing,
+    attempt: &'a Attempt,
+    /// The attempt's own scope comes first, and then the wider ones whose locks bind it.
+    layers: Vec<(Scope, Records)>,
+    now: Time,
+}
+
+type Judge = for<'r> fn(&'r Records, &Attempt, Standing, Time) -> Option<&'r Lock>;
+
+impl Case<'_> {
+    /// The longest lock that refuses this authentication.
+    pub fn refusal(&self) -> Option<Lock> {
+        self.longest(Records::refusal).map(|(lock, _)| lock)
+    }
+
+    /// The same, with the scope that holds it, for a password or for a key.
+    pub fn refusal_with_scope(&self, by_key: bool) -> Option<(Lock, Scope)> {
+        self.longest(if by_key { Records::key_refusal } else { Records::refusal })
+    }
+
+    pub fn remaining(&self, factor: Factor) -> Option<u32> {
+        self.layers.first()?.1.remaining(self.attempt, self.standing, factor, self.now)
+    }
+
+    pub(super) fn into_own_records(self) -> Records {
+        self.layers.into_iter().next().map(|(_, records)| records).unwrap_or_default()
+    }
+
+    fn longest(&self, judge: Judge) -> Option<(Lock, Scope)> {
+        let locks = self.layers.iter().rev().filter_map(|(scope, records)| {
+            Some((judge(records, self.attempt, self.standing, self.now)?.clone(), *scope))
+        });
+        locks.max_by_key(|(lock, _)| lock.remaining(self.now))
+    }
+}
+
+impl Ledger<'_> {
+    /// A login in any scope that binds the attempt brings its source nearer.
+    pub fn case<'a>(&mut self, attempt: &'a Attempt, scope: Scope) -> Result<Case<'a>> {
+        let layers = scope.obeys().map(|layer| Ok((layer, self.records(attempt, layer)?)));
+        let layers: Vec<(Scope, Records)> = layers.collect::<Result<_>>()?;
+        let logins = layers.iter().flat_map(|(_, it)| it.account.logins.iter().cloned()).collect();
+        let mut standing = attempt.standing(&logins, &Logins::default(), self.now);
+        if let Some(network) =
+            attempt.network.as_ref().filter(|_| standing.circle == Circle::Strangers)
+        {
+            let networks = scope.obeys().map(|layer| Ok(self.networks(network, layer)?.to_vec()));
+            let networks = networks.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+            standing = attempt.standing(&logins, &networks, self.now);
+        }
+        Ok(Case { standing, attempt, layers, now: self.now })
+    }
+
+    /// The longest lock that refuses this authentication.
+    pub fn refusal(&mut self, attempt: &Attempt, scope: Scope) -> Result<Option<Lock>> {
+        Ok(self.case(attempt, scope)?.refusal())
+    }
+
+    /// The longest lock that refuses a login by key, or by anything else that skips PAM's auth.
+    pub fn key_refusal(&mut self, attempt: &Attempt, scope: Scope) -> Result<Option<Lock>> {
+        Ok(self.case(attempt, scope)?.refusal_with_scope(true).map(|(lock, _)| lock))
+    }
+}

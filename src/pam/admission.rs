@@ -1,0 +1,44 @@
+//! A login that has proved itself, and that the host has yet to let in.
+//!
+//! libpam never tells a module how the account phase ended. But a host that lets a login in goes on
+//! to `pam_setcred`, or ends the transaction with success, so that is when it counts as one.
+
+use std::ffi::CStr;
+
+use tierlock_engine::{Proof, Step};
+
+use crate::desk::Desk;
+use crate::edge::Handle;
+
+/// For keyboard-interactive, sshd authenticates in a child process and sets credentials in the
+/// parent. Only PAM's environment crosses over, and only if the account phase has passed.
+const HANDED_OVER: &CStr = c"TIERLOCK_PASSED";
+
+pub struct Admission {
+    pub desk: Desk,
+    pub proof: Proof,
+}
+
+impl Admission {
+    pub fn settle(mut self, is_let_in: bool) {
+        match (is_let_in, self.proof) {
+            (true, proof) => self.desk.step(&Step::Admit(proof)),
+            (false, Proof::Answers { .. }) => self.desk.step(&Step::TurnAway),
+            (false, Proof::Key) => return,
+        };
+    }
+
+    pub fn hand_over(&self, handle: Handle) {
+        if let Proof::Answers { passed_otp, forgiven } = self.proof {
+            handle.set_environment(HANDED_OVER, Some(&format!("{passed_otp} {forgiven}")));
+        }
+    }
+}
+
+/// Also removes it, so that it counts once and never reaches the user's shell.
+pub fn take_handed_over(handle: Handle) -> Option<Proof> {
+    let text = String::from_utf8(handle.environment(HANDED_OVER)?).ok()?;
+    handle.set_environment(HANDED_OVER, None);
+    let (passed_otp, forgiven) = text.split_once(' ')?;
+    Some(Proof::Answers { passed_otp: passed_otp.parse().ok()?, forgiven: forgiven.parse().ok()? })
+}

@@ -1,0 +1,46 @@
+//! What has been asked and answered in one authentication, and whether that makes a guess.
+
+use tierlock_engine::policy::Factor;
+
+#[derive(Default)]
+pub struct Prompts {
+    /// A `preauth` line came first, so no prompt has gone unseen.
+    are_watched: bool,
+    were_shown: bool,
+    /// Those that were not empty.
+    answers: usize,
+    last_answered: bool,
+}
+
+impl Prompts {
+    pub fn new(are_watched: bool) -> Prompts {
+        Prompts { are_watched, ..Prompts::default() }
+    }
+
+    /// `answered` says of each prompt whether it got an answer that is not empty.
+    pub fn note(&mut self, answered: &[bool]) {
+        self.were_shown = true;
+        self.answers += answered.iter().filter(|it| **it).count();
+        self.last_answered = answered.last() == Some(&true);
+    }
+
+    pub fn answers(&self) -> usize {
+        self.answers
+    }
+
+    pub fn nothing_was_asked(&self) -> bool {
+        self.are_watched && !self.were_shown
+    }
+
+    pub fn last_was_cancelled(&self) -> bool {
+        self.were_shown && !self.last_answered
+    }
+
+    /// Every failure counts, unless its prompts were all cancelled or answered with nothing.
+    pub fn make_a_guess(&self, factor: Factor, is_password_filled: Option<bool>) -> bool {
+        match factor {
+            Factor::Password => self.answers > 0 || is_password_filled.unwrap_or(!self.were_shown),
+            Factor::Otp => !self.last_was_cancelled(),
+        }
+    }
+}
