@@ -14,6 +14,8 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use signal_hook::consts::SIGHUP;
+use signal_hook::iterator::Signals;
 use tierlock_engine::config::DEFAULT_PATH;
 use tierlock_engine::{Config, Engine};
 use tierlock_support::settings;
@@ -43,11 +45,7 @@ enum Part {
     /// Give unprivileged programs their way to the store
     Broker,
     /// Follow the journal, and do all network work
-    Relay {
-        /// Send one message down each configured channel, report, and exit
-        #[arg(long)]
-        test: bool,
-    },
+    Relay(relay::Args),
 }
 
 impl Files {
@@ -66,8 +64,8 @@ fn main() -> ExitCode {
         std::process::abort();
     }));
     let outcome = check_policy(&files).and_then(|()| match part {
-        Part::Broker => broker::run(files),
-        Part::Relay { test } => relay::run(files, test),
+        Part::Broker => check_policy_at_hangup(&files).and_then(|()| broker::run(files)),
+        Part::Relay(args) => relay::run(files, &args),
     });
     outcome.unwrap_or_else(|error| {
         log::error(format_args!("{error:#}"));
@@ -86,6 +84,20 @@ fn check_policy(files: &Files) -> anyhow::Result<()> {
             Ok(())
         }
     }
+}
+
+/// For a part that reads the policy each time that it needs it, and so has nothing to reload.
+fn check_policy_at_hangup(files: &Files) -> anyhow::Result<()> {
+    let (mut hangups, files) = (Signals::new([SIGHUP])?, files.clone());
+    std::thread::spawn(move || {
+        for _ in hangups.forever() {
+            match Config::load(&files.conf).complaint() {
+                Some(complaint) => log::error(complaint),
+                None => log::info("the policy is sound, and in force"),
+            }
+        }
+    });
+    Ok(())
 }
 
 /// A panic ends the process, so no lock is ever seen poisoned.

@@ -148,3 +148,24 @@ fn locks_unlocks_and_resets_are_audited_as_pam_faillock_audits_them() {
     assert_eq!(interesting(&ours), [2100, 2207, 2206, 1102]);
     assert_eq!(interesting(&ours), interesting(&theirs));
 }
+
+#[test]
+fn a_sources_locks_and_their_ends_are_audited_even_when_an_unknown_name_earned_them() {
+    let host = Host::new("source.tiers = [{ failures = 1, within = \"1m\", lock = \"15m\" }]");
+    let traced = |args: &str| {
+        let mut strace = host.command("strace");
+        strace.args(["-X", "raw", "-s", "300", "-e", "trace=sendto"]).arg(built("tierlock"));
+        Run::of(strace.args(args.split(' ')).arg("--conf").arg(host.conf())).stderr
+    };
+    let for_a_while = traced(&format!("lock --source {STRANGER} --for 1h"));
+    assert_eq!(audit_types(&for_a_while), [2214]);
+    assert_eq!(audit_types(&traced(&format!("lock --source {STRANGER}"))), [2213]);
+    assert_eq!(audit_types(&traced(&format!("reset --source {STRANGER}"))), [1102]);
+
+    let trace = host.path("trace");
+    host.login("ghost").from(STRANGER).traced("sendto", &trace).wrong();
+    assert_eq!(audit_types(&read(&trace)), [2214]);
+    host.wait("15m");
+    host.login("alice").from(STRANGER).traced("sendto", &trace).right();
+    assert_eq!(audit_types(&read(&trace)), [2215]);
+}

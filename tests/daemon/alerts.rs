@@ -27,6 +27,7 @@ Your account is locked for 15 minutes after too many wrong passwords.
 The lock ends by itself. If this was not you, someone is guessing your password. Change it if it is weak or used elsewhere.
 "
     );
+    assert_has(site.mail.text(ADMIN, 2), ": suspicious activity on account alice\n");
     assert_has(site.mail.text(ADMIN, 2), "Seen     5 LOGIN_FAILED within 10m");
     assert_eq!(
         (site.settle("user1"), site.mail.received(ALICE).len(), site.web.received("/").len()),
@@ -48,6 +49,7 @@ fn failures_outside_the_window_do_not_add_up_and_an_address_needs_twice_as_many(
     (0..9).for_each(|n| drop(site.login(format!("ghost{n}")).from(STRANGER).wrong()));
     assert_eq!(site.settle("user0"), 0);
     site.login("bob").from(STRANGER).wrong();
+    assert_has(site.mail.text(ADMIN, 2), ": suspicious activity from 203.0.113.7\n");
     assert_has(site.mail.text(ADMIN, 2), "From     203.0.113.7");
     assert_eq!(site.settle("user1"), 1);
 }
@@ -75,7 +77,7 @@ fn a_days_lock_goes_out_on_every_channel_and_an_attempt_during_it_is_reported_on
 
     site.login("alice").from(STRANGER).fail(3);
     assert_has(site.mail.text(ALICE, 3), "URGENT: ");
-    assert_has(site.mail.text(ADMIN, 3), "attempt on a locked account");
+    assert_has(site.mail.text(ADMIN, 3), "attempt on a locked account: alice\n");
     site.settle("user0");
     site.without_the_relay(|host| drop(host.login("alice").from(STRANGER).wrong()));
     assert_eq!(

@@ -5,13 +5,13 @@ use std::process::Command;
 
 use tierlock_tests::*;
 
-fn test_with(host: &Host, settings: &str) -> Run {
+pub fn test_with(host: &Host, settings: &str) -> Run {
     host.set_relay_settings(settings);
     Run::of(host.daemon_command("relay --test").env("SSL_CERT_FILE", host.path("certificate.pem")))
 }
 
 /// A script, and a file that anyone may write for its results.
-fn script(host: &Host, body: &str) -> String {
+pub fn script(host: &Host, body: &str) -> String {
     host.write(
         "program",
         format!("#!/bin/sh\nexec >>{}\n{body}\n", host.path("results").display()),
@@ -32,13 +32,24 @@ fn the_test_sends_one_message_down_each_channel_and_reports_each_result() {
     assert_eq!(run.code, 1);
     assert!(run.stdout.starts_with("mail: FAILED: "), "{run:?}");
     assert!(run.stdout.ends_with(
-        "\nsms: sent to +15555550100\npush: sent to tierlock-test\nwebhook: sent\nhook: sent\n"
+        "\nsms: NOT TRIED: name a recipient with --to\npush: sent to tierlock-test\nwebhook: sent\nhook: sent\n"
     ));
-    assert_eq!(web.received("/").len(), 3);
+    assert_eq!(web.received("/").len(), 2, "alice's phone is left alone");
 
     let mail = Server::start("smtp", address, 2525, None);
     test_with(&host, &Site::settings(address, "")).ok();
     assert_has(mail.text(ADMIN, 1), "This channel works.");
+    let named = Run::of(
+        &mut host.daemon_command("relay --test --to +15555550199 --to me@example.org --to mine"),
+    )
+    .ok();
+    assert!(
+        named.starts_with(
+            "mail: sent to me@example.org\nsms: sent to +15555550199\npush: sent to mine\n"
+        ),
+        "{named}"
+    );
+    assert_eq!([mail.received("").len(), web.received("/sms").len()], [2, 1]);
     assert_has(test_with(&host, "").error(), "no channel");
 }
 
@@ -92,10 +103,11 @@ fn a_webhook_is_signed_and_goes_over_https_and_an_sms_follows_its_template() {
     let settings = format!(
         "webhook = {{ url = \"https://{address}:8443/webhook\", secret = \"s3cret\" }}
          push = {{ url = \"https://{address}:8443/push/\", token = \"tk\" }}
-         sms = {{ url = \"https://{address}:8443/sms\", body = \"To={{to}}&Body={{text}}\", headers = {{ Authorization = \"Basic eA==\" }} }}
-         users.alice.phone = \"+1 555\""
+         sms = {{ url = \"https://{address}:8443/sms\", body = \"To={{to}}&Body={{text}}\", headers = {{ Authorization = \"Basic eA==\" }} }}"
     );
-    test_with(&host, &settings).ok();
+    host.set_relay_settings(&settings);
+    let test = || host.daemon_command("relay --test --to +1(555)");
+    Run::of(test().env("SSL_CERT_FILE", host.path("certificate.pem"))).ok();
 
     host.write("body", web.text("/webhook", 1));
     let digest = Run::of(
@@ -108,11 +120,11 @@ fn a_webhook_is_signed_and_goes_over_https_and_an_sms_follows_its_template() {
         web.wait_for("/webhook", 1)["headers"]["x-tierlock-signature"],
         format!("sha256={}", &digest[..64])
     );
-    assert!(web.text("/sms", 1).starts_with("To=%2B1+555&Body=tierlock%2C+"));
+    assert!(web.text("/sms", 1).starts_with("To=%2B1%28555%29&Body=tierlock%2C+"));
     assert_eq!(web.wait_for("/sms", 1)["headers"]["authorization"], "Basic eA==");
     assert_eq!(web.wait_for("/push/tierlock-test", 1)["headers"]["authorization"], "Bearer tk");
     assert_eq!(
-        Run::of(&mut host.daemon_command("relay --test")).stdout.matches("FAILED").count(),
+        Run::of(&mut test()).stdout.matches("FAILED").count(),
         3,
         "the certificate is checked"
     );
@@ -155,6 +167,18 @@ fn a_hook_that_runs_too_long_is_killed_with_its_children() {
 }
 
 #[test]
+fn a_failing_hooks_error_output_is_logged_as_text_and_shown_by_the_test() {
+    let host = Host::new("");
+    let program = script(&host, r"printf 'cannot write\n\033[2J/x\n' >&2; exit 3");
+    let settings = format!("hook = {{ program = {program}, events = [\"LOGIN_FAILED\"] }}");
+    let complaint = r"ended with exit status: 3: cannot write\x0a\x1b[2J/x";
+    assert_has(test_with(&host, &settings).stdout, complaint);
+    let relay = host.start("relay");
+    host.login("alice").wrong();
+    relay.wait_for(complaint);
+}
+
+#[test]
 fn a_mistake_in_the_settings_names_its_line_and_fix() {
     let host = Host::new("");
     let mistakes = [
@@ -174,6 +198,10 @@ fn a_mistake_in_the_settings_names_its_line_and_fix() {
             "unlock = { listen = \"127.0.0.1:1\", public_url = \"https://example.org\" }",
             "needs [mail]",
         ),
+        ("[users.john.doe]\nemail = \"a@example.org\"", "needs quotes: [users.\"john.doe\"]"),
+        ("[users.carol@ad.example.org]", "needs quotes"),
+        ("webhook = { url = \"http://localhost\", body = \"{txet}\" }", "needs {text} or {event}"),
+        ("webhook = { url = \"http://localhost\", headers = { \"A b\" = \"c\" } }", "one line"),
         ("metrics.listen = \"9477\"", "socket address"),
     ];
     for (settings, fix) in mistakes {

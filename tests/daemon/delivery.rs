@@ -2,6 +2,8 @@
 
 use tierlock_tests::*;
 
+use crate::unlock;
+
 #[test]
 fn mail_outlasts_a_server_that_is_down_and_a_relay_that_is_killed() {
     let (host, address) = (Host::new(""), new_loopback());
@@ -92,4 +94,42 @@ fn a_damaged_state_file_is_set_aside_and_alerts_go_on() {
     site.without_the_relay(|host| std::fs::write(host.path("relay/state.json"), "{").unwrap());
     assert_eq!(site.settle("user0"), 0);
     assert!(site.path("relay/state.json.damaged").exists());
+    site.tierlock("forget user0").ok();
+    eventually("it to go", || (!site.path("relay/state.json.damaged").exists()).then_some(()));
+}
+
+#[test]
+fn nothing_of_the_relays_names_a_forgotten_user_for_long_not_even_the_drafts_of_a_power_cut() {
+    let mut site = Site::new(unlock::ONE_STRIKE, unlock::SETTINGS);
+    unlock::lock_alice(&site, 1);
+    site.login("alice").from(STRANGER).wrong();
+    site.mail.wait_for("alice@", 2);
+    site.without_the_relay(|host| {
+        for name in ["state", "links"] {
+            host.write(&format!("relay/{name}.json.00c0ffee00c0ffee"), "{\"user\":\"alice\0\0");
+        }
+    });
+    site.tierlock("forget alice").ok();
+    site.wait("2h");
+    eventually("her name to go", || {
+        let files = std::fs::read_dir(site.path("relay")).unwrap();
+        let mut texts = files.map(|item| std::fs::read_to_string(item.unwrap().path()));
+        texts.all(|text| text.is_ok_and(|text| !text.contains("alice"))).then_some(())
+    });
+}
+
+/// That relay had mailed bob's lock and the attempt during it, and had yet to mail carol's lock.
+#[test]
+fn the_state_of_release_0_1_0_opens_whole() {
+    let host = Host::new(unlock::ONE_STRIKE);
+    for (name, place) in [("state.json", "relay"), ("2026-02-03.jsonl", "journal")] {
+        std::fs::create_dir_all(host.path(place)).unwrap();
+        host.write(&format!("{place}/{name}"), read(format!("tests/fixtures/relay-0.1.0/{name}")));
+    }
+    let refusal = host.events("LOGIN_REFUSED").remove(0);
+    let journal = read(host.path("journal/2026-02-03.jsonl"));
+    host.write("journal/2026-02-03.jsonl", format!("{journal}{refusal}\n"));
+    let site = Site::on(host, "");
+    site.settle("user0");
+    assert_eq!(["bob@", "carol@"].map(|to| site.mail.received(to).len()), [0, 1]);
 }

@@ -30,7 +30,7 @@ impl Hub {
 }
 
 #[track_caller]
-fn wait_until(members: &[Member], subject: &str, is_locked: bool) {
+pub fn wait_until(members: &[Member], subject: &str, is_locked: bool) {
     for member in members {
         eventually(&format!("{subject} to be locked: {is_locked}"), || {
             (member.is_locked(subject) == is_locked).then_some(())
@@ -39,7 +39,7 @@ fn wait_until(members: &[Member], subject: &str, is_locked: bool) {
 }
 
 /// Once this lock has spread from `from`, so has all that came before it there.
-fn settle(from: &Member, members: &[Member], marker: &str) {
+pub fn settle(from: &Member, members: &[Member], marker: &str) {
     from.login(marker).from(format!("{marker}.example")).service("marker").fail(5);
     wait_until(members, marker, true);
 }

@@ -2,16 +2,19 @@
 
 Usage: servers.py smtp|starttls|smtps|http|https ADDRESS PORT [CERTIFICATE KEY]
 
-With TLS, the SMTP server takes mail only from relay:s3cret. The HTTP server never answers a path
-that holds "hang", and answers one that holds "flaky" with 503 the first two times.
+With TLS, the SMTP server takes mail only from relay:s3cret. It refuses the names in REFUSALS.
+The HTTP server answers by the first word of the path; see `status`. It never answers /hang.
 """
 
+import collections
 import email.policy
 import http.server
 import json
+import re
 import ssl
 import sys
 import threading
+import urllib.parse
 
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
@@ -29,7 +32,20 @@ def report(to, headers, body):
     sys.stdout.flush()
 
 
+REFUSALS = {
+    "unrouteable": "550 Unrouteable address",
+    "denied": "550 5.4.1 Recipient address rejected: Access denied",
+    "greylisted": "451 4.7.1 Try again later",
+}
+
+
 class Mailbox:
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        refusal = REFUSALS.get(address.partition("@")[0])
+        if not refusal:
+            envelope.rcpt_tos.append(address)
+        return refusal or "250 OK"
+
     async def handle_DATA(self, server, session, envelope):
         if tls and not session.authenticated:
             return "530 Authentication required"
@@ -42,19 +58,54 @@ def authenticate(server, session, envelope, mechanism, given):
     return AuthResult(success=(given.login, given.password) == (b"relay", b"s3cret"), handled=False)
 
 
+def chat_status(headers, body: str, field: str, longest: int, types: dict[str, type]) -> int:
+    """A chat server wants JSON with its own field for the text, and its other fields well typed."""
+    try:
+        message = json.loads(body)
+    except ValueError:
+        return 400
+    text = message.get(field)
+    is_sound = (
+        headers["Content-Type"] == "application/json"
+        and isinstance(text, str)
+        and 0 < len(text) <= longest
+        and all(isinstance(message.get(name, kind()), kind) for name, kind in types.items())
+    )
+    return 200 if is_sound else 400
+
+
+def status(path: str, headers, body: str, earlier_tries: int) -> int:
+    """The chat servers and ntfy follow their makers' documentation or source."""
+    _, name, *rest = path.split("/")
+    if name == "slack":
+        return chat_status(headers, body, "text", 40000, {"blocks": list, "attachments": list, "channel": str})
+    if name == "mattermost":
+        return chat_status(headers, body, "text", 16383, {"props": dict, "priority": dict, "type": str})
+    if name == "discord":
+        return chat_status(headers, body, "content", 2000, {"allowed_mentions": dict, "flags": int, "embeds": list})
+    if name == "push":
+        return 200 if re.fullmatch(r"[-_A-Za-z0-9]{1,64}", "/".join(rest)) else 404
+    if name == "flaky" and earlier_tries < 2:
+        return 503
+    if name == "busy" and earlier_tries < 1:
+        return 429
+    return 404 if name == "deleted" else 200
+
+
 class Endpoint(http.server.BaseHTTPRequestHandler):
-    failures_left = 2
+    tries: collections.Counter[str] = collections.Counter()
 
     def do_POST(self):
         body = self.rfile.read(int(self.headers["Content-Length"])).decode()
-        if "hang" in self.path:
+        if self.path == "/hang":
             threading.Event().wait()
-        fails = "flaky" in self.path and Endpoint.failures_left > 0
-        if fails:
-            Endpoint.failures_left -= 1
-        else:
+        code = status(self.path, self.headers, body, self.tries[self.path])
+        self.tries[self.path] += 1
+        if code == 200:
             report(self.path, self.headers, body)
-        self.send_response(503 if fails else 200)
+        self.send_response(code)
+        if code == 429:
+            self.send_header("Retry-After", urllib.parse.unquote(self.path.rpartition("/")[2]))
         self.end_headers()
 
     def log_message(self, *_):

@@ -1,20 +1,21 @@
 //! Who is told of what.
 
+use std::sync::Arc;
 use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
 
 use serde::de::DeserializeOwned;
-use tierlock_engine::journal::Position;
 use tierlock_engine::policy::{Code, Span, Time};
-use tierlock_engine::{Event, Kind, now};
+use tierlock_engine::{Event, Kind, Level, now};
 use tierlock_support::broker::Call;
 
-use super::Relay;
 use super::fleet::Claims;
 use super::notice::{Channel, Notice, Topic};
 use super::outbox::{Memory, Outbox};
 use super::patterns::{Patterns, Suspicion};
-use crate::follow::Follower;
+use super::unlock::Links;
+use super::{Current, Relay, state};
+use crate::follow::{self, Follower};
 use crate::log;
 
 struct Escalation<'a> {
@@ -30,28 +31,42 @@ struct Escalation<'a> {
 }
 
 /// `others_failures` come from the rest of the fleet, and count toward the patterns.
-pub fn run(relay: &Relay, outbox: &Outbox, others_failures: &Receiver<Event>) -> ! {
-    let memory = outbox.memory();
-    let mut follower = Follower::new(&relay.config.journal.dir, memory.position);
-    let (patterns, claims) = (warmed_up(relay, &memory), Claims::new(relay));
-    let mut escalation = Escalation {
-        relay,
-        memory,
-        patterns,
-        claims,
-        attacks: Vec::new(),
-        due: Vec::new(),
-        broker_hung: None,
-    };
-    let mut false_locks = Default::default();
+pub fn run(
+    current: &Current,
+    outbox: &Outbox,
+    links: &Links,
+    others_failures: &Receiver<Event>,
+) -> ! {
+    let (mut false_locks, mut last_patterns) = (Default::default(), None::<Patterns>);
     loop {
-        for (_, event) in follower.wait() {
-            relay.metrics.note(&event, &mut false_locks);
-            escalation.note(&event);
+        let (relay, memory) = (current.get(), outbox.memory());
+        let mut follower = Follower::resume(&relay.config.journal.dir, memory.bookmark.clone());
+        let patterns = last_patterns.filter(|it| it.are(&relay.settings.alerts.patterns()));
+        let mut escalation = Escalation {
+            relay: &relay,
+            patterns: patterns.unwrap_or_else(|| warmed_up(&relay, &memory)),
+            memory,
+            claims: Claims::new(&relay),
+            attacks: Vec::new(),
+            due: Vec::new(),
+            broker_hung: None,
+        };
+        loop {
+            let events = follower.wait();
+            // What came after a reload is read again, under the new settings.
+            if !Arc::ptr_eq(&relay, &current.get()) {
+                break;
+            }
+            for (_, event) in events {
+                relay.metrics.note(&event, &mut false_locks);
+                escalation.note(&event);
+            }
+            others_failures.try_iter().for_each(|failure| escalation.look_for_patterns(&failure));
+            escalation.memory.bookmark.clone_from(follower.bookmark());
+            outbox.accept(&relay, std::mem::take(&mut escalation.due), &escalation.memory);
+            links.drop_expired();
         }
-        others_failures.try_iter().for_each(|failure| escalation.look_for_patterns(&failure));
-        escalation.memory.position = follower.position();
-        outbox.accept(relay, std::mem::take(&mut escalation.due), &escalation.memory);
+        last_patterns = Some(escalation.patterns);
     }
 }
 
@@ -59,17 +74,10 @@ pub fn run(relay: &Relay, outbox: &Outbox, others_failures: &Receiver<Event>) ->
 fn warmed_up(relay: &Relay, memory: &Memory) -> Patterns {
     let list = relay.settings.alerts.patterns();
     let since = now() - list.iter().map(|pattern| pattern.within).max().unwrap_or_default() * 2;
-    let mut follower = Follower::new(
-        &relay.config.journal.dir,
-        Position::before(since).max(memory.first_position),
-    );
-    let mut patterns = Patterns::new(list);
-    let batches = std::iter::from_fn(|| Some(follower.read()).filter(|batch| !batch.is_empty()));
-    for (_, event) in batches.flatten().take_while(|(position, _)| *position <= memory.position) {
-        if event.time >= since {
-            patterns.note(&event);
-        }
-    }
+    let (dir, mut patterns) = (&relay.config.journal.dir, Patterns::new(list));
+    follow::recall(dir, &memory.bookmark, since.max(memory.began), |event| {
+        _ = patterns.note(event)
+    });
     patterns
 }
 
@@ -88,6 +96,7 @@ impl Escalation<'_> {
                 self.tell_admin(Topic::Attack, event);
                 self.add(Channel::Webhook, "", Topic::Attack, event);
             }
+            Kind::DataErased => state::remove_damaged(&self.relay.settings),
             // In observe mode there is no lock to tell anyone of.
             _ if event.observed => {}
             Kind::LockedTemporarily | Kind::LockedForADay | Kind::LockedPermanently => {
@@ -123,8 +132,7 @@ impl Escalation<'_> {
         };
         let (lock, until) =
             (format!("lock {user} {since}"), event.until.unwrap_or(event.time + Span::DAY * 365));
-        self.memory.told.retain(|_, until| *until > event.time);
-        self.memory.told.insert(lock.clone(), until).is_none() && self.claims.win(&lock, until)
+        self.memory.tell_of(&lock, until, event.time) && self.claims.win(&lock, until)
     }
 
     fn look_for_patterns(&mut self, event: &Event) {
@@ -170,18 +178,22 @@ impl Escalation<'_> {
     /// If the broker cannot say what the owner has turned off, every channel is used.
     fn tell_owner(&mut self, topic: Topic, event: &Event, channels: &[Channel]) {
         let Some(user) = event.uid.and(event.user.clone()) else { return };
-        let (settings, default_topic) = (&self.relay.settings, format!("tierlock-{user}"));
-        let muted: Vec<String> = self.ask(&Call::Muted { user }).unwrap_or_default();
-        for channel in channels.iter().filter(|channel| !muted.contains(&channel.to_string())) {
-            let to = match channel {
-                Channel::Sms => settings.contact(event).and_then(|it| it.phone.clone()),
-                Channel::Push => settings
-                    .contact(event)
-                    .and_then(|it| it.push.clone())
-                    .or(Some(default_topic.clone())),
-                _ => settings.email(event),
+        let settings = &self.relay.settings;
+        let muted: Vec<String> = self.ask(&Call::Muted { user: user.clone() }).unwrap_or_default();
+        let is_wanted = |it: &&Channel| it.is_set_up(settings) && !muted.contains(&it.to_string());
+        for channel in channels.iter().filter(is_wanted) {
+            let (to, key) = match channel {
+                Channel::Sms => (settings.contact(event).and_then(|it| it.phone.clone()), "phone"),
+                Channel::Push => (settings.push_topic(event), "push"),
+                _ => (settings.email(event), "email"),
             };
-            to.iter().for_each(|to| self.add(*channel, to, topic, event));
+            match to {
+                Some(to) => self.add(*channel, &to, topic, event),
+                None => log::write(
+                    Level::Warning,
+                    &format!("{user} gets no {channel}: that needs `{key}` under [users.{user:?}]"),
+                ),
+            }
         }
     }
 

@@ -15,6 +15,7 @@ use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use tierlock_engine::policy::Source;
 use tokio::net::{TcpListener, TcpStream};
+use tokio::task::AbortHandle;
 
 use crate::locked;
 
@@ -39,19 +40,30 @@ pub fn respond(status: StatusCode, content_type: &'static str, body: String) -> 
     response
 }
 
+/// Stops listening when it is dropped.
+pub struct Server(AbortHandle);
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.0.abort();
+    }
+}
+
 /// Serves on a thread of its own. `handler` may block.
 pub fn serve(
     listener: std::net::TcpListener,
     handler: impl Fn(Request) -> Response + Send + Sync + 'static,
-) -> Result<()> {
+) -> Result<Server> {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .max_blocking_threads(16)
         .build()?;
     listener.set_nonblocking(true)?;
     let listener = runtime.block_on(async { TcpListener::from_std(listener) })?;
-    std::thread::spawn(move || runtime.block_on(accept(listener, Arc::new(handler))));
-    Ok(())
+    let task = runtime.spawn(accept(listener, Arc::new(handler)));
+    let server = Server(task.abort_handle());
+    std::thread::spawn(move || runtime.block_on(task));
+    Ok(server)
 }
 
 async fn accept(listener: TcpListener, handler: Handler) {

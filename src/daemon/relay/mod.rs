@@ -4,31 +4,57 @@ mod channels;
 mod escalation;
 mod fleet;
 mod http;
+mod keeper;
+mod listeners;
 mod metrics;
 mod notice;
 mod outbox;
 mod patterns;
+mod sandbox;
 mod startup;
+mod state;
+mod trial;
 mod unlock;
 mod wording;
 
 use std::process::ExitCode;
-use std::sync::{Arc, mpsc};
+use std::sync::{Arc, Mutex, mpsc};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use serde::de::DeserializeOwned;
-use tierlock_engine::{Config, Event, Kind, now};
+use signal_hook::consts::SIGHUP;
+use signal_hook::iterator::Signals;
+use tierlock_engine::Config;
 use tierlock_support::broker::{self, Call};
 use tierlock_support::settings::Settings;
 
-use crate::{Files, log};
+use crate::{Files, locked, log};
 use channels::Channels;
+use keeper::Keeper;
+use listeners::Listeners;
 use metrics::Metrics;
-use notice::{Channel, Notice, Topic};
+use notice::Channel;
 use outbox::Outbox;
 use unlock::Links;
 
-/// What the relay's threads share.
+#[derive(clap::Args)]
+pub struct Args {
+    /// Try each configured channel and the fleet, report, and exit
+    #[arg(long)]
+    test: bool,
+    /// With --test: a mail address, phone number or push topic to send to
+    #[arg(long, value_name = "RECIPIENT", requires = "test")]
+    to: Vec<String>,
+    /// Check the settings and the policy, and exit
+    #[arg(long, conflicts_with = "test")]
+    check: bool,
+    #[arg(long, hide = true)]
+    in_sandbox: bool,
+    #[arg(long, hide = true)]
+    keep_settings: bool,
+}
+
+/// The settings as they were read at one moment, and what is made of them.
 pub struct Relay {
     files: Files,
     config: Config,
@@ -36,26 +62,38 @@ pub struct Relay {
     /// This host's name, in messages and in the fleet.
     host: String,
     channels: Channels,
-    metrics: Metrics,
+    metrics: Arc<Metrics>,
+}
+
+/// The relay that is in force. A thread takes it anew for each piece of work.
+#[derive(Clone)]
+pub struct Current(Arc<Mutex<Arc<Relay>>>);
+
+impl Current {
+    fn get(&self) -> Arc<Relay> {
+        locked(&self.0).clone()
+    }
 }
 
 impl Relay {
-    fn new(files: Files) -> Result<Relay> {
-        let mut settings = Settings::load(&files.relay_conf)?;
+    fn new(files: Files, config: Config, settings: &[u8], metrics: Arc<Metrics>) -> Result<Relay> {
+        let mut settings = Settings::parse(&files.relay_conf, settings)?;
         settings.apply_environment()?;
+        settings.fleet.iter().try_for_each(fleet::check_settings)?;
         let named = settings.fleet.as_ref().and_then(|fleet| fleet.host.clone());
         let host = tierlock_engine::text::inert(
             named.unwrap_or(nix::unistd::gethostname()?.to_string_lossy().into_owned()),
         );
-        let config = files.engine().config.clone();
-        Ok(Relay {
-            channels: Channels::new(&settings)?,
-            metrics: Metrics::new()?,
-            files,
-            config,
-            settings,
-            host,
-        })
+        Ok(Relay { channels: Channels::new(&settings)?, metrics, files, config, settings, host })
+    }
+
+    /// With the files as they are now. An error leaves everything as it was.
+    fn reloaded(&self, keeper: &mut Keeper) -> Result<Relay> {
+        let (files, policy) = (self.files.clone(), sound_policy(&self.files)?);
+        let new = Relay::new(files, policy, &keeper.read()?, self.metrics.clone())?;
+        let has_same_state = new.settings.state_dir() == self.settings.state_dir();
+        ensure!(has_same_state, "a new `state_dir` needs a restart");
+        startup::ensure_journal_is_readable(&new.config).map(|()| new)
     }
 
     fn ask<T: DeserializeOwned>(&self, call: &Call) -> Result<T> {
@@ -63,77 +101,62 @@ impl Relay {
     }
 }
 
-pub fn run(files: Files, is_test: bool) -> Result<ExitCode> {
-    let relay = Arc::new(Relay::new(files)?);
-    if is_test {
-        startup::drop_privilege(&relay)?;
-        return test_channels(&relay);
-    }
-    let listen = |address| {
-        std::net::TcpListener::bind(address).with_context(|| format!("cannot listen on {address}"))
-    };
-    let metrics = relay.settings.metrics.as_ref().map(|it| listen(it.listen)).transpose()?;
-    let page = relay.settings.unlock.as_ref().map(|it| listen(it.listen)).transpose()?;
-    startup::drop_privilege(&relay)?;
-    let _only_relay = startup::claim_state(&relay.settings)?;
-    let (outbox, links) = (Outbox::open(&relay)?, Arc::new(Links::open(&relay.settings)?));
-
-    if let Some(listener) = metrics {
-        let relay = relay.clone();
-        http::serve(listener, move |request| relay.metrics.respond(&relay, &request))?;
-    }
-    if let Some(listener) = page {
-        let site = unlock::Site::new(relay.clone(), links.clone());
-        http::serve(listener, move |request| site.respond(&request))?;
-    }
-    let (relay, outbox, links) = (&*relay, &outbox, &*links);
-    let (from_fleet, others_failures) = mpsc::sync_channel(10_000);
-    let member = relay
-        .settings
-        .fleet
-        .as_ref()
-        .map(|fleet| fleet::Member::new(relay, fleet, from_fleet))
-        .transpose()?;
-    std::thread::scope(|scope| {
-        for channel in Channel::ALL.into_iter().filter(|channel| channel.is_set_up(&relay.settings))
-        {
-            scope.spawn(move || outbox.deliver(relay, links, channel));
-        }
-        if let Some(member) = member {
-            scope.spawn(|| member.run());
-        }
-        log::info("the relay is ready");
-        escalation::run(relay, outbox, &others_failures)
-    })
+fn sound_policy(files: &Files) -> Result<Config> {
+    let loaded = Config::load(&files.conf);
+    loaded.problem.map_or(Ok(loaded.config), |problem| Err(problem.into()))
 }
 
-/// Exit 1 if a channel fails.
-fn test_channels(relay: &Relay) -> Result<ExitCode> {
-    let settings = &relay.settings;
-    let channels: Vec<Channel> =
-        Channel::ALL.into_iter().filter(|channel| channel.is_set_up(settings)).collect();
-    ensure!(!channels.is_empty(), "{} sets up no channel", relay.files.relay_conf.display());
-    let mut has_failed = false;
-    for channel in channels {
-        let to = match channel {
-            Channel::Mail => {
-                settings.admin_email().or(settings.mail.as_ref().map(|mail| mail.from.as_str()))
-            }
-            Channel::Sms => settings.users.values().find_map(|contact| contact.phone.as_deref()),
-            Channel::Push => Some("tierlock-test"),
-            Channel::Webhook | Channel::Hook => Some(""),
-        };
-        let event =
-            Event { reason: Some("test".into()), ..Event::new(Kind::SuspiciousActivity, now()) };
-        let sent = to.context("no user has a phone number to try").and_then(|to| {
-            channels::send(relay, &Notice::new(channel, to, Topic::Test, &event), None)
-                .map_err(|failure| failure.error)
-        });
-        has_failed |= sent.is_err();
-        let to = to.filter(|to| !to.is_empty()).map(|to| format!(" to {to}")).unwrap_or_default();
-        let result =
-            sent.map_or_else(|error| format!("FAILED: {error:#}"), |()| format!("sent{to}"));
-        println!("{channel}: {}", tierlock_engine::text::inert_up_to(result.as_bytes(), 1000));
+pub fn run(files: Files, args: &Args) -> Result<ExitCode> {
+    if args.keep_settings {
+        return keeper::serve(&files.relay_conf);
     }
-    Ok(ExitCode::from(u8::from(has_failed)))
+    let (config, settings) = (files.engine().config.clone(), Settings::read(&files.relay_conf)?);
+    let relay = Relay::new(files, config, &settings, Metrics::new()?.into())?;
+    if args.check {
+        return sound_policy(&relay.files).map(|_| ExitCode::SUCCESS);
+    }
+    if !args.test {
+        return serve(relay);
+    }
+    match sandbox::of_the_unit(&relay.files)?.filter(|_| !args.in_sandbox) {
+        Some(sandbox) => sandbox.repeat_this_command(),
+        None => trial::run(&relay, &args.to),
+    }
+}
+
+fn serve(relay: Relay) -> Result<ExitCode> {
+    let mut hangups = Signals::new([SIGHUP])?;
+    let mut keeper = Keeper::start(&relay.files)?;
+    let mut listeners = Listeners::default();
+    let bound = listeners.bind(&relay.settings)?;
+    startup::drop_privilege(&relay)?;
+    let _only_relay = state::claim(&relay.settings)?;
+    let (outbox, links) = (Outbox::open(&relay)?, Arc::new(Links::open(&relay.settings)?));
+    let current = Current(Arc::new(Mutex::new(relay.into())));
+    listeners.serve(bound, &current, &links)?;
+
+    let (current, outbox, links) = (&current, &outbox, &links);
+    let (from_fleet, others_failures) = mpsc::sync_channel(10_000);
+    std::thread::scope(|scope| {
+        for channel in Channel::ALL {
+            scope.spawn(move || outbox.deliver(current, links, channel));
+        }
+        scope.spawn(move || fleet::run(current, &from_fleet));
+        scope.spawn(move || escalation::run(current, outbox, links, &others_failures));
+        log::info("the relay is ready");
+        for _ in hangups.forever() {
+            let reloaded = current.get().reloaded(&mut keeper).and_then(|relay| {
+                listeners.serve(listeners.bind(&relay.settings)?, current, links)?;
+                *locked(&current.0) = relay.into();
+                Ok(())
+            });
+            match reloaded {
+                Ok(()) => log::info("the relay has reloaded its settings"),
+                Err(error) => {
+                    log::error(format_args!("the relay keeps its old settings: {error:#}"))
+                }
+            }
+        }
+    });
+    Ok(ExitCode::SUCCESS)
 }

@@ -30,10 +30,6 @@ impl Channel {
             Channel::Hook => settings.hook.is_some(),
         }
     }
-
-    pub fn is_for_people(self) -> bool {
-        !matches!(self, Channel::Webhook | Channel::Hook)
-    }
 }
 
 impl fmt::Display for Channel {

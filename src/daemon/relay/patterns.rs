@@ -40,13 +40,19 @@ impl Patterns {
         )
     }
 
+    pub fn are(&self, patterns: &[Pattern]) -> bool {
+        self.0.iter().map(|watch| &watch.pattern).eq(patterns)
+    }
+
     /// Patterns that one event completes for the same subject make one suspicion.
     pub fn note(&mut self, event: &Event) -> Vec<Suspicion> {
         let mut suspicions: Vec<Suspicion> = Vec::new();
         for (index, watch) in self.0.iter_mut().enumerate() {
             let Some((subject, quiet_until)) = watch.note(event) else { continue };
-            let (claim, found) =
-                ((format!("pattern {index} {subject}"), quiet_until), watch.describe(event));
+            let (claim, found) = (
+                (format!("pattern {index} {subject}"), quiet_until),
+                watch.describe(&subject, event),
+            );
             match suspicions.iter_mut().find(|known| known.event.user == found.user) {
                 Some(known) => known.claims.push(claim),
                 None => suspicions.push(Suspicion { event: found, claims: vec![claim] }),
@@ -73,14 +79,14 @@ impl Watch {
         let source = event.source.clone().unwrap_or_default();
         window.sources.retain(|(known, _)| *known != source);
         window.sources.push_front((source, event.time));
-        window.sources.truncate(sources);
+        window.sources.truncate(sources.max(count as usize));
         window.times.push_front(event.time);
         window.times.truncate(count as usize);
 
         let is_recent = |time: &Time| event.time - *time < within;
         let is_complete = window.times.iter().filter(|time| is_recent(time)).count()
             == count as usize
-            && window.sources.iter().filter(|(_, time)| is_recent(time)).count() == sources;
+            && window.sources.iter().filter(|(_, time)| is_recent(time)).count() >= sources;
         let is_quiet = event.time < window.quiet_until && window.quiet_until - event.time <= within;
         (is_complete && !is_quiet).then(|| {
             window.quiet_until = event.time + within;
@@ -98,12 +104,17 @@ impl Watch {
         }
     }
 
-    fn describe(&self, last: &Event) -> Event {
+    fn describe(&self, subject: &str, last: &Event) -> Event {
         let Pattern { events, per, count, sources, within } = &self.pattern;
         let names: Vec<&str> = events.iter().map(|kind| kind.name()).collect();
         let from = sources.map(|sources| format!(" from {sources} sources")).unwrap_or_default();
         let about = if *per == Per::User { last } else { &Event::new(last.event, last.time) };
+        let seen = self.subjects.get(subject).into_iter().flat_map(|it| it.sources.iter().rev());
+        let recent =
+            seen.filter(|(source, time)| !source.is_empty() && last.time - *time < *within);
+        let all: Vec<String> = recent.map(|(source, _)| source.clone()).collect();
         Event {
+            earned_by: if all.len() > 1 { all } else { Vec::new() },
             user: about.user.clone(),
             uid: about.uid,
             source: last.source.clone(),

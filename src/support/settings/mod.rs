@@ -1,5 +1,6 @@
 //! `relay.toml`: contacts, endpoints and secrets. The module never reads it.
 
+mod contacts;
 mod validate;
 
 use std::collections::BTreeMap;
@@ -7,12 +8,12 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
+use tierlock_engine::Kind;
 use tierlock_engine::config::{ConfigError, Document, ensure_only_root_writes, read_file};
 use tierlock_engine::policy::{Network, Span};
-use tierlock_engine::{Event, Kind};
 use url::Url;
 
-use crate::geoip::Geoip;
+pub use contacts::{Contact, is_email, is_phone};
 
 pub const DEFAULT_PATH: &str = "/etc/tierlock/relay.toml";
 /// The relay runs as this user, and the broker knows it by that.
@@ -51,7 +52,11 @@ pub struct Mail {
 #[serde(deny_unknown_fields)]
 pub struct Webhook {
     pub url: Url,
-    pub secret: String,
+    pub secret: Option<String>,
+    pub body: Option<String>,
+    pub content_type: Option<String>,
+    #[serde(default)]
+    pub headers: BTreeMap<String, String>,
 }
 
 #[derive(Deserialize)]
@@ -144,36 +149,40 @@ pub enum ProxyHeader {
     CfConnectingIp,
 }
 
-#[derive(Deserialize)]
+#[derive(PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Fleet {
+    /// With `sentinels`, its host is the name under which they know the master.
     pub url: Url,
+    #[serde(default)]
+    pub sentinels: Vec<Url>,
     pub secret: String,
     pub host: Option<String>,
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Contact {
-    pub email: Option<String>,
-    pub phone: Option<String>,
-    pub push: Option<String>,
-}
-
 impl Settings {
-    /// Only the standard file may be absent.
     pub fn load(path: &Path) -> Result<Settings, ConfigError> {
+        Settings::parse(path, &Settings::read(path)?)
+    }
+
+    /// The file's contents. Only the standard file may be absent.
+    pub fn read(path: &Path) -> Result<Vec<u8>, ConfigError> {
         let Some(contents) = read_file(path)? else {
             let is_standard = path == Path::new(DEFAULT_PATH);
             return is_standard
-                .then(Settings::default)
+                .then(Vec::new)
                 .ok_or_else(|| ConfigError::new(path, "there is no such file"));
         };
         if nix::unistd::geteuid().is_root() {
             ensure_only_root_writes(path)?;
         }
-        let document = Document::new(path, &contents);
-        let settings: Settings = document.read_over("")?;
+        Ok(contents)
+    }
+
+    pub fn parse(path: &Path, contents: &[u8]) -> Result<Settings, ConfigError> {
+        let document = Document::new(path, contents);
+        let settings: Settings =
+            document.read_over("").map_err(|error| contacts::with_quoting_hint(error, contents))?;
         settings.validate().map_err(|invalid| document.reject(&invalid))?;
         Ok(settings)
     }
@@ -185,31 +194,6 @@ impl Settings {
     /// A running relay holds a lock on this file.
     pub fn lock_file(&self) -> PathBuf {
         self.state_dir().join("lock")
-    }
-
-    pub fn admin_email(&self) -> Option<&str> {
-        self.mail.as_ref()?.admin.as_deref()
-    }
-
-    /// The owner's contacts. A name that does not resolve has no owner.
-    pub fn contact(&self, event: &Event) -> Option<&Contact> {
-        self.users.get(event.uid.and(event.user.as_ref())?)
-    }
-
-    pub fn email(&self, event: &Event) -> Option<String> {
-        let listed = self.contact(event).and_then(|contact| contact.email.clone());
-        listed.or_else(|| {
-            let (user, domain) =
-                (event.uid.and(event.user.as_ref())?, self.mail.as_ref()?.domain.as_ref()?);
-            Some(format!("{user}@{domain}")).filter(|address| validate::is_email(address))
-        })
-    }
-
-    /// Adds the fields that the journal leaves to its readers.
-    pub fn enrich(&self, event: &mut Event, geoip: Option<&Geoip>) {
-        event.email = self.email(event);
-        event.location =
-            geoip.zip(event.address.as_ref()).and_then(|(geoip, address)| geoip.locate(address));
     }
 }
 

@@ -1,23 +1,18 @@
 //! Refuses relay settings that parse but cannot work.
 
+use std::collections::BTreeMap;
+
 use anyhow::{Context, bail};
 use tierlock_engine::config::Invalid;
 use tierlock_engine::policy::Span;
 use url::Url;
 
-use super::{Mail, Settings};
+use super::{Mail, Settings, is_email, is_phone};
 
 type Checked = Result<(), Invalid>;
 
 const EMAIL: &str = "must be a plain address, such as \"name@example.org\"";
 const MOST: u32 = 1000;
-
-pub(super) fn is_email(text: &str) -> bool {
-    let is_plain = |part: &str| {
-        !part.is_empty() && part.chars().all(|c| c.is_alphanumeric() || "._+-'".contains(c))
-    };
-    text.split_once('@').is_some_and(|(name, domain)| is_plain(name) && is_plain(domain))
-}
 
 fn scheme(key: &str, url: &Url, schemes: [&str; 2]) -> Checked {
     let [plain, secure] = schemes;
@@ -26,6 +21,15 @@ fn scheme(key: &str, url: &Url, schemes: [&str; 2]) -> Checked {
         key,
         &format!("must begin with {plain}:// or {secure}://"),
     )
+}
+
+fn headers(key: &str, headers: &BTreeMap<String, String>) -> Checked {
+    let is_sound = |(name, value): (&String, &String)| {
+        !name.is_empty()
+            && name.chars().all(|c| c.is_ascii_graphic() && c != ':')
+            && !value.contains(['\r', '\n'])
+    };
+    Invalid::unless(headers.iter().all(is_sound), key, "must be like { X-Name = \"one line\" }")
 }
 
 fn count(key: impl std::fmt::Display, count: u32) -> Checked {
@@ -50,15 +54,28 @@ impl Settings {
             url.map_or(Ok(()), |url| scheme(key, url, ["http", "https"]))
         })?;
         if let Some(webhook) = &self.webhook {
-            Invalid::unless(!webhook.secret.is_empty(), "webhook.secret", "must not be empty")?;
-        }
-        if let Some(body) = self.sms.as_ref().and_then(|sms| sms.body.as_ref()) {
-            let rest = body.replace("{to}", "").replace("{text}", "");
+            let is_empty = webhook.secret.as_ref().is_some_and(String::is_empty);
+            Invalid::unless(!is_empty, "webhook.secret", "must not be empty")?;
+            let says_something =
+                |body: &String| body.contains("{text}") || body.contains("{event}");
             Invalid::unless(
-                body.contains("{text}") && !rest.contains("{t"),
+                webhook.body.as_ref().is_none_or(says_something),
+                "webhook.body",
+                "needs {text} or {event}",
+            )?;
+            headers("webhook.headers", &webhook.headers)?;
+        }
+        if let Some(sms) = &self.sms {
+            let is_sound = |body: &String| {
+                body.contains("{text}")
+                    && !body.replace("{to}", "").replace("{text}", "").contains("{t")
+            };
+            Invalid::unless(
+                sms.body.as_ref().is_none_or(is_sound),
                 "sms.body",
                 "takes {to} and {text}, and needs {text}",
             )?;
+            headers("sms.headers", &sms.headers)?;
         }
         if let Some(hook) = &self.hook {
             Invalid::unless(
@@ -70,6 +87,9 @@ impl Settings {
         }
         if let Some(fleet) = &self.fleet {
             scheme("fleet.url", &fleet.url, ["redis", "rediss"])?;
+            for sentinel in &fleet.sentinels {
+                scheme("fleet.sentinels", sentinel, ["redis", "rediss"])?;
+            }
             Invalid::unless(!fleet.secret.is_empty(), "fleet.secret", "must not be empty")?;
         }
         let can_unlock = self.unlock.is_none() || (self.mail.is_some() && self.sms.is_some());
@@ -102,10 +122,6 @@ impl Settings {
                 format_args!("users.{name}.email"),
                 EMAIL,
             )?;
-            let is_phone = |phone: &str| {
-                phone.chars().any(|c| c.is_ascii_digit())
-                    && phone.chars().all(|c| "+0123456789 -.()".contains(c))
-            };
             let example = "must be a number, such as \"+15555550100\"";
             Invalid::unless(
                 contact.phone.as_deref().is_none_or(is_phone),

@@ -6,16 +6,20 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use lettre::message::Mailbox;
 use lettre::message::header::{ContentType, HeaderName, HeaderValue};
+use lettre::transport::smtp;
 use lettre::transport::smtp::authentication::Credentials;
 use lettre::transport::smtp::client::{Tls, TlsParameters};
 use lettre::{Message, SmtpTransport, Transport};
 use tierlock_support::settings::Mail;
 use url::Url;
 
-use super::{Failure, TIMEOUT};
+use super::{Failure, Retry, TIMEOUT, credentials};
 use crate::program;
 use crate::relay::notice::Notice;
 use crate::relay::wording::Words;
+
+/// `EX_DATAERR`, `EX_NOUSER` and `EX_NOHOST` of sysexits.h.
+const FINAL_EXITS: [i32; 3] = [65, 67, 68];
 
 pub struct Mailer {
     from: Mailbox,
@@ -40,19 +44,26 @@ impl Mailer {
 
     pub fn send(&self, notice: &Notice, words: &Words) -> Result<(), Failure> {
         let message =
-            self.message(notice, words).map_err(|error| Failure { error, is_final: true })?;
-        match &self.route {
-            Route::Smtp(smtp) => smtp.send(&message).map(drop).map_err(|error| {
-                // This status says that there is no such mailbox. Other refusals may be mended.
-                let is_final = error.is_permanent() && error.to_string().contains("5.1.1");
-                Failure { error: error.into(), is_final }
-            }),
+            self.message(notice, words).map_err(|error| Failure { error, retry: Retry::Never })?;
+        let (error, is_final) = match &self.route {
+            Route::Smtp(smtp) => match smtp.send(&message) {
+                Ok(_) => return Ok(()),
+                Err(error) => {
+                    let is_final = is_final_refusal(&error);
+                    (error.into(), is_final)
+                }
+            },
             Route::Sendmail(program) => {
                 let args = ["-i", "-f", self.from.email.as_ref(), "--", &notice.to];
                 let text = String::from_utf8_lossy(&message.formatted()).replace("\r\n", "\n");
-                Ok(program::run(program, &args, text.as_bytes(), TIMEOUT).map(drop)?)
+                let Err(error) = program::run(program, &args, text.as_bytes(), TIMEOUT) else {
+                    return Ok(());
+                };
+                let code = error.downcast_ref::<program::Failed>().and_then(|it| it.status?.code());
+                (error, code.is_some_and(|code| FINAL_EXITS.contains(&code)))
             }
-        }
+        };
+        Err(Failure { error, retry: if is_final { Retry::Never } else { Retry::Later } })
     }
 
     fn message(&self, notice: &Notice, words: &Words) -> Result<Message> {
@@ -76,6 +87,13 @@ impl Mailer {
     }
 }
 
+/// A 5xx reply is final, but for 53x: that refuses our credentials, which a reload can mend.
+fn is_final_refusal(error: &smtp::Error) -> bool {
+    let is_about_credentials = error.status().is_some_and(|code| u16::from(code) / 10 == 53);
+    let cannot_be_spelled = error.is_client() && error.to_string().contains("SMTPUTF8");
+    (error.is_permanent() && !is_about_credentials) || cannot_be_spelled
+}
+
 /// `smtp://` needs STARTTLS, except on loopback or where the URL says `?tls=none`.
 fn transport(url: &Url, mail: &Mail) -> Result<SmtpTransport> {
     let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
@@ -90,14 +108,12 @@ fn transport(url: &Url, mail: &Mail) -> Result<SmtpTransport> {
         (_, None | Some("required")) => (Tls::Required(parameters()?), 25),
         (_, Some(other)) => anyhow::bail!("tls is `required` or `none`, not {other:?}"),
     };
-    let decoded =
-        |part: &str| percent_encoding::percent_decode_str(part).decode_utf8_lossy().into_owned();
-    let in_url = url.password().map(|password| (decoded(url.username()), decoded(password)));
     let mut builder = SmtpTransport::builder_dangerous(host)
         .port(url.port().unwrap_or(port))
         .tls(tls)
         .timeout(Some(TIMEOUT));
-    if let Some((username, password)) = mail.username.clone().zip(mail.password.clone()).or(in_url)
+    if let Some((username, password)) =
+        mail.username.clone().zip(mail.password.clone()).or(credentials(url))
     {
         builder = builder.credentials(Credentials::new(username, password));
     }

@@ -1,15 +1,17 @@
 //! The ways out.
 
 mod mail;
+mod template;
 mod web;
 
 use std::time::Duration;
 
-use anyhow::{Context as _, Result};
+use anyhow::{Context as _, Result, anyhow};
 use serde_json::json;
 use tierlock_engine::Event;
 use tierlock_support::geoip::Geoip;
 use tierlock_support::settings::Settings;
+use url::Url;
 
 use super::Relay;
 use super::notice::{Channel, Notice};
@@ -25,13 +27,21 @@ pub struct Channels {
 
 pub struct Failure {
     pub error: anyhow::Error,
+    pub retry: Retry,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Retry {
     /// Trying again cannot help.
-    pub is_final: bool,
+    Never,
+    Later,
+    /// The receiver wants no message at all for this long.
+    ChannelAfter(Duration),
 }
 
 impl<E: Into<anyhow::Error>> From<E> for Failure {
     fn from(error: E) -> Failure {
-        Failure { error: error.into(), is_final: false }
+        Failure { error: error.into(), retry: Retry::Later }
     }
 }
 
@@ -47,32 +57,28 @@ impl Channels {
 pub fn send(relay: &Relay, notice: &Notice, link: Option<&str>) -> Result<(), Failure> {
     let (settings, channels, event) =
         (&relay.settings, &relay.channels, enriched(relay, &notice.event));
-    let context = Context {
-        messages: &relay.config.messages,
-        host: &relay.host,
-        admin: settings.admin_email(),
-        link,
-    };
+    let context =
+        Context { config: &relay.config, host: &relay.host, admin: settings.admin_email(), link };
     let words = wording::compose(notice.topic, &event, &context);
-    let json = || {
-        let mut json = json!(event);
-        json["host"] = relay.host.as_str().into();
-        format!("{json}\n")
-    };
-    let gone = "this channel is no longer set up";
+    let mut json = json!(event);
+    json["host"] = relay.host.as_str().into();
+    let gone = || Failure { error: anyhow!("it is no longer set up"), retry: Retry::Never };
     match notice.channel {
-        Channel::Mail => channels.mail.as_ref().context(gone)?.send(notice, &words),
-        Channel::Sms => send_sms(relay, &notice.to, &words.short),
+        Channel::Mail => channels.mail.as_ref().ok_or_else(gone)?.send(notice, &words),
+        Channel::Sms => {
+            channels.web.sms(settings.sms.as_ref().ok_or_else(gone)?, &notice.to, &words.short)
+        }
         Channel::Push => {
-            channels.web.push(settings.push.as_ref().context(gone)?, &notice.to, &words.short)
+            channels.web.push(settings.push.as_ref().ok_or_else(gone)?, &notice.to, &words.short)
         }
         Channel::Webhook => {
-            channels.web.webhook(settings.webhook.as_ref().context(gone)?, &notice.id, &json())
+            let webhook = settings.webhook.as_ref().ok_or_else(gone)?;
+            channels.web.webhook(webhook, &notice.id, json, &words.chat)
         }
         Channel::Hook => {
-            let hook = settings.hook.as_ref().context(gone)?;
+            let hook = settings.hook.as_ref().ok_or_else(gone)?;
             let limit = hook.timeout.map_or(Duration::from_secs(10), Duration::from);
-            Ok(program::run(&hook.program, &[], json().as_bytes(), limit).map(drop)?)
+            Ok(program::run(&hook.program, &[], format!("{json}\n").as_bytes(), limit).map(drop)?)
         }
     }
 }
@@ -94,4 +100,11 @@ fn enriched(relay: &Relay, event: &Event) -> Event {
     let mut event = event.clone();
     relay.settings.enrich(&mut event, geoip.as_ref());
     event
+}
+
+/// The user and password in a URL, with `%2F` and its like decoded.
+fn credentials(url: &Url) -> Option<(String, String)> {
+    let decoded =
+        |part: &str| percent_encoding::percent_decode_str(part).decode_utf8_lossy().into_owned();
+    url.password().map(|password| (decoded(url.username()), decoded(password)))
 }

@@ -1,17 +1,25 @@
 //! The SMS gateway, push and the webhook: each is one POST.
 
+use std::collections::BTreeMap;
+use std::time::{Duration, SystemTime};
+
 use anyhow::anyhow;
+use base64::prelude::{BASE64_STANDARD, Engine as _};
 use hmac::{Hmac, Mac};
-use serde_json::json;
+use serde_json::{Value, json};
 use sha2::Sha256;
+use tierlock_engine::text;
 use tierlock_support::settings::{Push, Sms, Webhook};
-use ureq::Agent;
+use ureq::http::{HeaderMap, HeaderName, HeaderValue, Response};
 use ureq::tls::{RootCerts, TlsConfig, TlsProvider};
+use ureq::{Agent, Body};
 use url::Url;
 
-use super::{Failure, TIMEOUT};
+use super::template::{self, Template};
+use super::{Failure, Retry, TIMEOUT, credentials};
 
-const JSON: &str = "application/json";
+/// For a receiver that says there are too many requests, and not for how long.
+const DEFAULT_PAUSE: Duration = Duration::from_secs(60);
 
 pub struct Client(Agent);
 
@@ -34,52 +42,44 @@ impl Client {
         )
     }
 
-    pub fn webhook(&self, webhook: &Webhook, id: &str, body: &str) -> Result<(), Failure> {
-        let digest = Hmac::<Sha256>::new_from_slice(webhook.secret.as_bytes())?
-            .chain_update(body)
-            .finalize()
-            .into_bytes();
-        let signature = format!("sha256={digest:x}");
-        self.post(
-            &webhook.url,
-            &[
-                ("Content-Type", JSON),
-                ("X-Tierlock-Signature", &signature),
-                ("X-Tierlock-Delivery", id),
-            ],
-            body,
-        )
+    /// Slack and Mattermost show `text`, and Discord `content`. Each passes over the rest.
+    pub fn webhook(
+        &self,
+        webhook: &Webhook,
+        id: &str,
+        mut event: Value,
+        text: &str,
+    ) -> Result<(), Failure> {
+        let (content_type, body) = match &webhook.body {
+            Some(body) => {
+                let template = Template::new(body, webhook.content_type.as_deref());
+                let values = [("{text}", json!(text)), ("{event}", event)];
+                (template.content_type, template.fill(&values))
+            }
+            None => {
+                (event["text"], event["content"]) = (json!(text), json!(text));
+                event["allowed_mentions"] = json!({ "parse": [] });
+                (webhook.content_type.as_deref().unwrap_or(template::JSON), format!("{event}\n"))
+            }
+        };
+        let signature = webhook.secret.as_ref().map(|secret| {
+            let signer = Hmac::<Sha256>::new_from_slice(secret.as_bytes());
+            signer.map(|it| format!("sha256={:x}", it.chain_update(&body).finalize().into_bytes()))
+        });
+        let signature = signature.transpose()?;
+        let mut headers = vec![("Content-Type", content_type), ("X-Tierlock-Delivery", id)];
+        headers.extend(signature.as_deref().map(|signature| ("X-Tierlock-Signature", signature)));
+        self.post(&webhook.url, &with(headers, &webhook.headers), &body)
     }
 
     pub fn sms(&self, sms: &Sms, to: &str, text: &str) -> Result<(), Failure> {
-        let template = sms.body.as_deref().unwrap_or(r#"{"to": "{to}", "text": "{text}"}"#);
-        let looks_like_json =
-            template.trim_start().starts_with(['{', '[']) && template.contains('"');
-        let content_type = sms.content_type.as_deref().unwrap_or(if looks_like_json {
-            JSON
-        } else {
-            "application/x-www-form-urlencoded"
-        });
-        let escape = |value: &str| match content_type {
-            kind if kind.contains("json") => json!(value)
-                .to_string()
-                .strip_prefix('"')
-                .and_then(|it| it.strip_suffix('"'))
-                .unwrap_or_default()
-                .into(),
-            kind if kind.contains("urlencoded") => {
-                url::form_urlencoded::byte_serialize(value.as_bytes()).collect()
-            }
-            kind if kind.contains("xml") => maud::html!((value)).into_string(),
-            _ => value.to_owned(),
-        };
-        // The text goes in last, so that nothing in it is taken for a placeholder.
-        let body = template.replace("{to}", &escape(to)).replace("{text}", &escape(text));
-        let headers = sms.headers.iter().map(|(name, value)| (name.as_str(), value.as_str()));
+        let body = sms.body.as_deref().unwrap_or(r#"{"to": "{to}", "text": "{text}"}"#);
+        let template = Template::new(body, sms.content_type.as_deref());
+        let headers = with(vec![("Content-Type", template.content_type)], &sms.headers);
         self.post(
             &sms.url,
-            &headers.chain([("Content-Type", content_type)]).collect::<Vec<_>>(),
-            &body,
+            &headers,
+            &template.fill(&[("{to}", json!(to)), ("{text}", json!(text))]),
         )
     }
 
@@ -100,19 +100,66 @@ impl Client {
         self.post(&url, &headers, text)
     }
 
-    /// Errors name the host alone: the rest of a URL may be a secret.
+    /// A header replaces an earlier one of its name. Errors name the host alone: the rest of a URL
+    /// may be a secret.
     fn post(&self, url: &Url, headers: &[(&str, &str)], body: &str) -> Result<(), Failure> {
-        let host = url.host_str().unwrap_or_default();
-        let request = headers.iter().fold(self.0.post(url.as_str()), |request, (name, value)| {
-            request.header(*name, *value)
+        let basic = credentials(url).map(|(user, password)| {
+            format!("Basic {}", BASE64_STANDARD.encode(format!("{user}:{password}")))
         });
-        let status = request.send(body).map_err(|error| anyhow!("{host}: {error}"))?.status();
-        match status.as_u16() {
-            200..300 => Ok(()),
-            code => Err(Failure {
-                error: anyhow!("{host} answered {status}"),
-                is_final: [400, 410, 413, 422].contains(&code),
-            }),
+        let mut map = HeaderMap::new();
+        for (name, value) in
+            basic.iter().map(|it| ("Authorization", it.as_str())).chain(headers.iter().copied())
+        {
+            map.insert(HeaderName::try_from(name)?, HeaderValue::try_from(value)?);
+        }
+        let request = map
+            .iter()
+            .fold(self.0.post(url.as_str()), |request, (name, value)| request.header(name, value));
+        let host = url.host_str().unwrap_or_default();
+        let mut response = request.send(body).map_err(|error| anyhow!("{host}: {error}"))?;
+        let (status, retry) = (response.status(), retry(&response));
+        if status.is_success() {
+            return Ok(());
+        }
+        // Other answers tend to repeat the URL.
+        let reason = [400, 422].contains(&status.as_u16()).then(|| {
+            let answer = response.body_mut().with_config().limit(1 << 16).read_to_vec();
+            format!(" ({})", text::inert(answer.unwrap_or_default().trim_ascii()))
+        });
+        Err(Failure {
+            error: anyhow!("{host} answered {status}{}", reason.unwrap_or_default()),
+            retry,
+        })
+    }
+}
+
+fn with<'a>(
+    mut ours: Vec<(&'a str, &'a str)>,
+    theirs: &'a BTreeMap<String, String>,
+) -> Vec<(&'a str, &'a str)> {
+    ours.extend(theirs.iter().map(|(name, value)| (name.as_str(), value.as_str())));
+    ours
+}
+
+fn retry(response: &Response<Body>) -> Retry {
+    let asked = response.headers().get("Retry-After").and_then(|it| pause(it.to_str().ok()?));
+    match (response.status().as_u16(), asked) {
+        (429, None) => Retry::ChannelAfter(DEFAULT_PAUSE),
+        (413 | 429 | 500.., Some(pause)) => Retry::ChannelAfter(pause),
+        // Our credentials can be mended, and the other two only say "not now".
+        (401 | 407 | 408 | 425, _) => Retry::Later,
+        (400..500, _) => Retry::Never,
+        _ => Retry::Later,
+    }
+}
+
+/// `Retry-After` is a number of seconds, or a date.
+fn pause(header: &str) -> Option<Duration> {
+    match header.trim().parse() {
+        Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
+        Err(_) => {
+            let date = httpdate::parse_http_date(header).ok()?;
+            Some(date.duration_since(SystemTime::now()).unwrap_or_default())
         }
     }
 }

@@ -4,12 +4,12 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use hmac::Mac;
-use redis::{Client, Connection};
 use tierlock_engine::now;
 use tierlock_engine::policy::{Span, Time};
 use tierlock_support::settings::Fleet;
 
-use super::stream::{connect, signer};
+use super::connect::connect;
+use super::stream::signer;
 use crate::relay::Relay;
 
 const PATIENCE: Duration = Duration::from_millis(300);
@@ -44,7 +44,7 @@ impl<'a> Claims<'a> {
             "tierlock:claim:{:x}",
             signer(fleet, "claim")?.chain_update(what).finalize().into_bytes()
         );
-        let mut connection: Connection = connect(&Client::open(fleet.url.as_str())?, PATIENCE)?;
+        let mut connection = connect(fleet, PATIENCE)?;
         let mut commands = redis::pipe();
         commands
             .cmd("SET")

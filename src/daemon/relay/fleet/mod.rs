@@ -6,6 +6,7 @@
 
 mod board;
 mod claims;
+mod connect;
 mod fact;
 mod stream;
 
@@ -13,7 +14,7 @@ use std::collections::BTreeSet;
 use std::sync::mpsc::SyncSender;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use tierlock_engine::journal::Position;
 use tierlock_engine::policy::{Account, Origin, Span, Time};
 use tierlock_engine::{Config, Engine, Event, now};
@@ -21,15 +22,19 @@ use tierlock_support::broker::Call;
 use tierlock_support::settings::Fleet;
 
 pub use claims::Claims;
+pub use connect::check_settings;
 
-use super::Relay;
+use super::{Current, Relay};
 use crate::follow::Follower;
 use crate::log::{self, Outage};
 use board::Board;
+use connect::Backoff;
 use fact::{Fact, Key};
 use stream::{Entry, Stream};
 
-const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
+const IDLE_PAUSE: Duration = Duration::from_millis(200);
+const MOST_BETWEEN_CONNECTIONS: Duration = Duration::from_secs(10);
+const MOST_BETWEEN_WHOLE_READS: Duration = Duration::from_secs(300);
 /// How long a read of the stream waits, and so how long a local event can wait to be sent.
 const TICK: Duration = Duration::from_millis(100);
 /// What is still in force is sent again before the stream would drop it.
@@ -37,7 +42,45 @@ const RENEW_AFTER: Span = Span(12 * Span::HOUR.0);
 const RESYNC_EVERY: Span = Span(6 * Span::HOUR.0);
 const MOST_CLOCK_SKEW: Span = Span(5 * Span::MINUTE.0);
 
-pub struct Member<'a> {
+/// Takes part in whichever fleet the settings name, and starts afresh when they name another.
+pub fn run(current: &Current, to_patterns: &SyncSender<Event>) -> ! {
+    loop {
+        let relay = current.get();
+        let is_in_force = || {
+            let new = current.get();
+            (&new.settings.fleet, &new.config.journal.dir, new.config.account.familiar_for)
+                == (
+                    &relay.settings.fleet,
+                    &relay.config.journal.dir,
+                    relay.config.account.familiar_for,
+                )
+        };
+        let mut member =
+            relay.settings.fleet.as_ref().map(|it| Member::new(&relay, it, to_patterns));
+        while is_in_force() {
+            member.as_mut().map_or_else(|| std::thread::sleep(IDLE_PAUSE * 5), Member::take_a_turn);
+        }
+        relay.metrics.is_fleet_up.set(0);
+    }
+}
+
+/// For `relay --test`. It adds nothing to the stream.
+pub fn test(fleet: &Fleet) -> Result<String> {
+    let mut stream = Stream::new(fleet);
+    stream.reconnect()?;
+    let entries = stream.read(None)?;
+    let forged = entries.iter().filter(|entry| matches!(entry, Entry::Forged)).count();
+    ensure!(
+        entries.is_empty() || forged < entries.len(),
+        "none of the stream's first {forged} events is signed with this `secret`"
+    );
+    Ok(match entries.len() - forged {
+        0 => "Redis takes writes; the stream is empty, so the secret was not compared".into(),
+        _ => "Redis takes writes, and the stream's events are signed with this secret".into(),
+    })
+}
+
+struct Member<'a> {
     relay: &'a Relay,
     stream: Stream<'a>,
     journal: Follower,
@@ -49,14 +92,18 @@ pub struct Member<'a> {
     is_connected: bool,
     started: Time,
     compacted: Instant,
-    to_patterns: SyncSender<Event>,
+    to_patterns: &'a SyncSender<Event>,
+    connections: Backoff,
+    whole_reads: Backoff,
+    redis_outage: Outage,
+    broker_outage: Outage,
 }
 
 impl<'a> Member<'a> {
-    pub fn new(relay: &'a Relay, fleet: &'a Fleet, to_patterns: SyncSender<Event>) -> Result<Self> {
-        Ok(Member {
+    fn new(relay: &'a Relay, fleet: &'a Fleet, to_patterns: &'a SyncSender<Event>) -> Self {
+        Member {
             relay,
-            stream: Stream::new(fleet)?,
+            stream: Stream::new(fleet),
             journal: Follower::new(&relay.config.journal.dir, Position::default()),
             board: Board::new(relay.config.account.familiar_for),
             policy: relay.config.clone(),
@@ -66,25 +113,31 @@ impl<'a> Member<'a> {
             started: now(),
             compacted: Instant::now(),
             to_patterns,
-        })
+            connections: Backoff::up_to(MOST_BETWEEN_CONNECTIONS),
+            whole_reads: Backoff::up_to(MOST_BETWEEN_WHOLE_READS),
+            redis_outage: Outage::default(),
+            broker_outage: Outage::default(),
+        }
     }
 
-    pub fn run(mut self) -> ! {
-        let (mut redis, mut broker) = (Outage::default(), Outage::default());
-        loop {
-            self.read_journal();
+    fn take_a_turn(&mut self) {
+        self.read_journal();
+        let is_due = |backoff: &Backoff| backoff.is_due(Instant::now());
+        if self.is_connected || (is_due(&self.connections) && is_due(&self.whole_reads)) {
+            let exchanged = self.exchange();
             self.is_connected =
-                redis.note("following the fleet's stream", self.exchange()).is_some();
+                self.redis_outage.note("following the fleet's stream", exchanged).is_some();
             self.relay.metrics.is_fleet_up.set(self.is_connected.into());
-            if self.compacted.elapsed() > Duration::from_secs(60) {
-                self.board.compact(now());
-                self.compacted = Instant::now();
-            }
-            let is_installed = self.last_sync.is_none()
-                || broker.note("installing the fleet's locks", self.install()).is_some();
-            if !self.is_connected || !is_installed {
-                std::thread::sleep(RECONNECT_PAUSE);
-            }
+        }
+        if self.compacted.elapsed() > Duration::from_secs(60) {
+            self.board.compact(now());
+            self.compacted = Instant::now();
+        }
+        let installed = self.last_sync.map_or(Ok(()), |_| self.install());
+        let is_installed =
+            self.broker_outage.note("installing the fleet's locks", installed).is_some();
+        if !self.is_connected || !is_installed {
+            std::thread::sleep(IDLE_PAUSE);
         }
     }
 
@@ -118,7 +171,9 @@ impl<'a> Member<'a> {
 
     /// Reads the whole stream, and queues this host's facts that it lacks or will soon drop.
     fn sync(&mut self) -> Result<()> {
+        self.connections.note_try(Instant::now());
         self.stream.reconnect()?;
+        self.whole_reads.note_try(Instant::now());
         let mut present = BTreeSet::new();
         while let entries = self.stream.read(None)?
             && !entries.is_empty()

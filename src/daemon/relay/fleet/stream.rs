@@ -2,20 +2,23 @@
 
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use hmac::{Hmac, Mac};
 use redis::streams::{StreamId, StreamReadOptions, StreamReadReply};
-use redis::{Client, Commands, Connection};
+use redis::{Commands, Connection};
 use sha2::Sha256;
 use tierlock_engine::now;
 use tierlock_engine::policy::Time;
 use tierlock_support::settings::Fleet;
 
 use super::board::FAILURE_LIFE;
+use super::connect::connect;
 use super::fact::Fact;
 
 const KEY: &str = "tierlock:events";
+/// It never exists, so adding to it changes nothing. In a cluster it has the same slot.
+const ABSENT_KEY: &str = "tierlock:probe:{tierlock:events}";
 const MOST_ENTRIES: usize = 1_000_000;
 const BATCH: usize = 1000;
 
@@ -31,17 +34,13 @@ pub enum Entry {
 
 pub struct Stream<'a> {
     fleet: &'a Fleet,
-    client: Client,
     connection: Option<Connection>,
     cursor: String,
     furthest: (u64, u64),
 }
 
-pub fn connect(client: &Client, timeout: Duration) -> Result<Connection> {
-    let connection = client.get_connection_with_timeout(timeout)?;
-    connection.set_read_timeout(Some(timeout))?;
-    connection.set_write_timeout(Some(timeout))?;
-    Ok(connection)
+fn trim() -> redis::Cmd {
+    redis::cmd("XTRIM").arg(&[KEY, "MINID"]).arg((now() - FAILURE_LIFE).0).clone()
 }
 
 /// `purpose` keeps a signature from standing for anything else.
@@ -50,15 +49,25 @@ pub fn signer(fleet: &Fleet, purpose: &str) -> Result<Hmac<Sha256>> {
 }
 
 impl<'a> Stream<'a> {
-    pub fn new(fleet: &'a Fleet) -> Result<Self> {
-        let client = Client::open(fleet.url.as_str()).context("fleet.url cannot be used")?;
-        Ok(Stream { fleet, client, connection: None, cursor: String::new(), furthest: (0, 0) })
+    pub fn new(fleet: &'a Fleet) -> Self {
+        Stream { fleet, connection: None, cursor: String::new(), furthest: (0, 0) }
     }
 
+    /// Fails unless Redis takes writes, which is far cheaper to learn now than after a whole read.
     /// Reading starts again from the oldest entry.
     pub fn reconnect(&mut self) -> Result<()> {
         (self.connection, self.cursor) = (None, "0".into());
-        self.connection = Some(connect(&self.client, Duration::from_secs(3))?);
+        let mut connection = connect(self.fleet, Duration::from_secs(3))?;
+        let mut probe = redis::cmd("XADD");
+        probe.arg(&[ABSENT_KEY, "NOMKSTREAM", "*", "probe", ""]);
+        if let Err(error) = probe.exec(&mut connection) {
+            let is_a_cluster = matches!(error.code(), Some("MOVED" | "ASK" | "CLUSTERDOWN"));
+            ensure!(!is_a_cluster, "this is a node of a Redis Cluster; use one Redis, or Sentinel");
+            // A full Redis still trims, which may make room for the next try.
+            let _ = trim().exec(&mut connection);
+            bail!("Redis takes no writes: {error}");
+        }
+        self.connection = Some(connection);
         Ok(())
     }
 
@@ -77,7 +86,7 @@ impl<'a> Stream<'a> {
                     .arg("signature")
                     .arg(signature);
             }
-            commands.cmd("XTRIM").arg(&[KEY, "MINID"]).arg((now() - FAILURE_LIFE).0);
+            commands.add_command(trim());
             commands.cmd("XTRIM").arg(&[KEY, "MAXLEN", "~"]).arg(MOST_ENTRIES);
             commands.exec(self.connection.as_mut().context("not connected")?)?;
         }

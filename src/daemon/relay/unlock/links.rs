@@ -8,13 +8,13 @@ use anyhow::{Context, Result};
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
+use tierlock_engine::now;
 use tierlock_engine::policy::{Span, Time};
-use tierlock_engine::{files, now};
 use tierlock_support::settings::Settings;
 
 use super::page::Remark;
 use crate::relay::notice::{Channel, Notice, Topic};
-use crate::relay::{Relay, startup};
+use crate::relay::{Relay, state};
 use crate::{locked, log};
 
 const LINK_LIFE: Span = Span(2 * Span::HOUR.0);
@@ -63,7 +63,7 @@ fn is_fresh(since: Time, life: Span) -> bool {
 impl Links {
     pub fn open(settings: &Settings) -> Result<Links> {
         let path = settings.state_dir().join("links.json");
-        Ok(Links { by_hash: Mutex::new(startup::read_state(&path)?.unwrap_or_default()), path })
+        Ok(Links { by_hash: Mutex::new(state::read(&path)?.unwrap_or_default()), path })
     }
 
     /// The link for a mail that is about to go out, if its lock and its owner allow one.
@@ -161,6 +161,13 @@ impl Links {
         let _ = self.change(|links| links.remove(&hash(token, "")));
     }
 
+    /// A link names its owner, so it is not kept past its end.
+    pub fn drop_expired(&self) {
+        if locked(&self.by_hash).values().any(|link| !is_fresh(link.issued, LINK_LIFE)) {
+            let _ = self.change(|_| ());
+        }
+    }
+
     /// Nothing is answered before it is saved, so a restart gives no try back.
     fn change<T>(&self, change: impl FnOnce(&mut BTreeMap<String, Link>) -> T) -> Result<T> {
         let mut links = locked(&self.by_hash);
@@ -168,8 +175,6 @@ impl Links {
         links.retain(|_, link| {
             is_fresh(link.issued, LINK_LIFE) && link.wrong_codes < MOST_WRONG_CODES
         });
-        files::replace(&self.path, &serde_json::to_vec(&*links)?, 0o600)
-            .with_context(|| format!("cannot write {}", self.path.display()))?;
-        Ok(result)
+        state::write(&self.path, &*links).map(|()| result)
     }
 }

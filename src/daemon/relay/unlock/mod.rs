@@ -28,28 +28,26 @@ use page::{Form, Page, Remark};
 const REQUESTS_PER_MINUTE: u32 = 30;
 
 pub struct Site {
-    relay: Arc<Relay>,
     links: Arc<Links>,
     clients: Mutex<PerMinute<Source>>,
 }
 
 impl Site {
-    pub fn new(relay: Arc<Relay>, links: Arc<Links>) -> Site {
-        Site { relay, links, clients: Mutex::default() }
+    pub fn new(links: Arc<Links>) -> Site {
+        Site { links, clients: Mutex::default() }
     }
 
-    pub fn respond(&self, request: &Request) -> Response {
-        let client = self
-            .relay
+    pub fn respond(&self, relay: &Relay, request: &Request) -> Response {
+        let client = relay
             .settings
             .unlock
             .as_ref()
             .map_or(request.peer, |unlock| client::address(request, unlock));
-        let language = self.language(request);
+        let language = Site::language(relay, request);
         let is_admitted =
             locked(&self.clients).admit(Source::of_address(client, 64), REQUESTS_PER_MINUTE, now());
         let page = if is_admitted {
-            self.visit(request, client, language)
+            self.visit(relay, request, client, language)
         } else {
             Ok(Page::TooManyRequests)
         };
@@ -57,11 +55,11 @@ impl Site {
             log::error(format_args!("the unlock page cannot go on: {error:#}"));
             Page::Unavailable
         });
-        page.render(language, &self.relay.host)
+        page.render(language, &relay.host)
     }
 
     /// `?lang=`, then the browser's first choice that we have, then the policy's.
-    fn language(&self, request: &Request) -> Language {
+    fn language(relay: &Relay, request: &Request) -> Language {
         let asked = request
             .head
             .uri
@@ -81,25 +79,31 @@ impl Site {
         };
         known(&asked)
             .or_else(|| accepted.split(',').find_map(known))
-            .unwrap_or(self.relay.config.messages.language)
+            .unwrap_or(relay.config.messages.language)
     }
 
     /// Only a POST changes anything, because mail scanners open links.
-    fn visit(&self, request: &Request, client: IpAddr, language: Language) -> Result<Page> {
+    fn visit(
+        &self,
+        relay: &Relay,
+        request: &Request,
+        client: IpAddr,
+        language: Language,
+    ) -> Result<Page> {
         let token = request.head.uri.path().rsplit('/').next().unwrap_or_default();
         let Some(link) = self.links.find(token) else { return Ok(Page::Invalid) };
         let until: Option<Time> =
-            self.relay.ask(&Call::Liftable { user: link.user.clone(), since: link.since })?;
+            relay.ask(&Call::Liftable { user: link.user.clone(), since: link.since })?;
         let Some(until) = until else { return Ok(Page::Invalid) };
 
         let remark = match field(&request.body, "action")
             .filter(|_| request.head.method == Method::POST)
             .as_deref()
         {
-            Some("send") => Some(self.send_code(token, &link, language)?),
+            Some("send") => Some(self.send_code(relay, token, &link, language)?),
             Some("unlock") => {
                 match self.links.guess(token, &field(&request.body, "code").unwrap_or_default())? {
-                    Guess::Right => return self.unlock(token, link, client),
+                    Guess::Right => return self.unlock(relay, token, link, client),
                     Guess::Spent => return Ok(Page::Invalid),
                     Guess::Wrong { left } => Some(Remark::WrongCode { left }),
                     Guess::Malformed => Some(Remark::MalformedCode),
@@ -121,17 +125,23 @@ impl Site {
         }))
     }
 
-    fn send_code(&self, token: &str, link: &Link, language: Language) -> Result<Remark> {
+    fn send_code(
+        &self,
+        relay: &Relay,
+        token: &str,
+        link: &Link,
+        language: Language,
+    ) -> Result<Remark> {
         let code = match self.links.new_code(token)? {
             Ok(code) => code,
             Err(refusal) => return Ok(refusal),
         };
         let sent = channels::send_sms(
-            &self.relay,
+            relay,
             &link.phone,
-            &wording::unlock_code(language, &self.relay.host, &code),
+            &wording::unlock_code(language, &relay.host, &code),
         );
-        self.relay.metrics.note_delivery(
+        relay.metrics.note_delivery(
             Channel::Sms,
             if sent.is_ok() { "sent" } else { "failed" },
             false,
@@ -146,8 +156,8 @@ impl Site {
         ))
     }
 
-    fn unlock(&self, token: &str, link: Link, client: IpAddr) -> Result<Page> {
-        let lifted: Option<Lifted> = self.relay.ask(&Call::Lift {
+    fn unlock(&self, relay: &Relay, token: &str, link: Link, client: IpAddr) -> Result<Page> {
+        let lifted: Option<Lifted> = relay.ask(&Call::Lift {
             user: link.user,
             since: link.since,
             address: Some(client.to_string()),

@@ -1,8 +1,10 @@
-//! The words of each message. Foreign text only ever stands alone, as the value of a field.
+//! The words of each message. Foreign text comes in through `facts`.
 
-use tierlock_engine::config::{Language, Messages};
+mod facts;
+
+use tierlock_engine::config::Language;
 use tierlock_engine::policy::Factor;
-use tierlock_engine::{Event, text};
+use tierlock_engine::{Config, Event, text};
 
 use super::notice::Topic;
 
@@ -11,23 +13,37 @@ pub struct Words {
     /// The whole of an SMS or a push.
     pub short: String,
     pub body: String,
+    /// For the administrators' chat room, in the Markdown that all of them share.
+    pub chat: String,
 }
 
 pub struct Context<'a> {
-    pub messages: &'a Messages,
+    pub config: &'a Config,
     pub host: &'a str,
     pub admin: Option<&'a str>,
     pub link: Option<&'a str>,
 }
 
 pub fn compose(topic: Topic, event: &Event, context: &Context) -> Words {
-    let (language, host) = (context.messages.language, context.host);
+    let (language, host) = (context.config.messages.language, context.host);
     let (mark, headline, story) = narrate(topic, event, language);
-    let subject = format!("[tierlock] {mark}{host}: {headline}");
-    let paragraphs = [story.clone(), facts(event, context), advice(topic, event, context)];
+    let table = facts::table(event, context);
+    let paragraphs = [story.clone(), table.clone(), advice(topic, event, context)];
     let body: Vec<String> =
         paragraphs.into_iter().filter(|paragraph| !paragraph.is_empty()).collect();
-    Words { subject, short: format!("tierlock, {host}: {story}"), body: body.join("\n\n") }
+    let news = match topic {
+        Topic::LongLock => {
+            language.pick("An account is locked", "Un compte est verrouillé").to_owned()
+                + &format!(" {}.", length(event, language))
+        }
+        _ => story.clone(),
+    };
+    Words {
+        subject: format!("[tierlock] {mark}{host}: {headline}"),
+        short: format!("tierlock, {host}: {story}"),
+        body: body.join("\n\n"),
+        chat: format!("{mark}{news}\n{}", facts::for_chat(&table)),
+    }
 }
 
 pub fn unlock_code(language: Language, host: &str, code: &str) -> String {
@@ -37,20 +53,42 @@ pub fn unlock_code(language: Language, host: &str, code: &str) -> String {
     )
 }
 
+fn length(event: &Event, language: Language) -> String {
+    match event.until.zip(event.since) {
+        Some((until, since)) => {
+            format!("{} {}", language.pick("for", "pour"), language.duration(until - since))
+        }
+        None => language
+            .pick(
+                "until an administrator resets it",
+                "jusqu'à ce qu'un administrateur le réinitialise",
+            )
+            .into(),
+    }
+}
+
+/// What a distributed attack has done to its account.
+fn outcome(event: &Event, language: Language) -> String {
+    let length = length(event, language);
+    match event.since {
+        None => String::new(),
+        Some(_) if event.observed => language.pick(
+            " Nothing is locked, since the policy only observes.".into(),
+            " Rien n'est verrouillé : la politique ne fait qu'observer.".into(),
+        ),
+        Some(_) => language.pick(
+            format!(" The account is locked {length}."),
+            format!(" Le compte est verrouillé {length}."),
+        ),
+    }
+}
+
 /// The mark of urgency, the headline, and what happened.
 fn narrate(topic: Topic, event: &Event, language: Language) -> (&'static str, String, String) {
     let say = |english: &str, french: &str| language.pick(english, french).to_owned();
     let (urgent, critical) =
         (language.pick("URGENT: ", "URGENT : "), language.pick("CRITICAL: ", "CRITIQUE : "));
-    let length = match event.until.zip(event.since) {
-        Some((until, since)) => {
-            format!("{} {}", language.pick("for", "pour"), language.duration(until - since))
-        }
-        None => say(
-            "until an administrator resets it",
-            "jusqu'à ce qu'un administrateur le réinitialise",
-        ),
-    };
+    let (length, about) = (length(event, language), facts::subject(event, language));
     let cause = language.failures(event.factor.unwrap_or(Factor::Password), event.cause);
     let locked = language.pick(
         format!("your account is locked {length}"),
@@ -72,17 +110,17 @@ fn narrate(topic: Topic, event: &Event, language: Language) -> (&'static str, St
         ),
         Topic::Suspicion => (
             "",
-            say("suspicious activity", "activité suspecte"),
+            say("suspicious activity ", "activité suspecte ") + &about,
             say("Login attempts have reached an alert threshold (SUSPICIOUS_ACTIVITY).", "Des tentatives de connexion ont atteint un seuil d'alerte (SUSPICIOUS_ACTIVITY)."),
         ),
         Topic::Attack => (
             critical,
-            say("distributed attack on an account", "attaque distribuée sur un compte"),
-            say("Several addresses are guessing at one account. This may be credential stuffing.", "Plusieurs adresses s'en prennent au même compte. Il peut s'agir de bourrage d'identifiants."),
+            say("distributed attack ", "attaque distribuée ") + &about,
+            say("Several addresses are guessing at one account. This may be credential stuffing.", "Plusieurs adresses s'en prennent au même compte. Il peut s'agir de bourrage d'identifiants.") + &outcome(event, language),
         ),
         Topic::AttackGoesOn => (
             "",
-            say("attempt on a locked account", "tentative sur un compte verrouillé"),
+            language.pick("attempt on a locked account: ", "tentative sur un compte verrouillé : ").to_owned() + &text::inert(event.user.as_deref().unwrap_or_default()),
             say("A login was refused during a long lock. Further ones will not be reported.", "Une connexion a été refusée pendant un long verrouillage. Les suivantes ne seront pas signalées."),
         ),
         Topic::HeldBack => (
@@ -97,44 +135,17 @@ fn narrate(topic: Topic, event: &Event, language: Language) -> (&'static str, St
     }
 }
 
-fn facts(event: &Event, context: &Context) -> String {
-    let label = |english, french| context.messages.language.pick(english, french);
-    let from = match event.earned_by.as_slice() {
-        [] | [_] => event.address.clone().or(event.source.clone()),
-        sources => Some(sources.join(", ")),
-    };
-    let fields = [
-        (label("Host", "Machine"), Some(context.host.to_owned())),
-        (label("Account", "Compte"), event.user.clone()),
-        (label("When", "Date"), Some(event.time.to_second())),
-        (label("From", "Origine"), from),
-        (label("Place", "Lieu"), event.location.clone()),
-        (label("Service", "Service"), event.service.clone()),
-        (label("Seen", "Constat"), event.count.and(event.reason.clone())),
-        (label("Until", "Jusqu'à"), event.until.map(|until| until.to_second())),
-    ];
-    let lines = fields
-        .into_iter()
-        .filter_map(|(label, value)| Some(format!("  {label:9}{}", defanged(&value?))));
-    lines.collect::<Vec<_>>().join("\n")
-}
-
-/// A client chooses its own host name, and mail readers would turn one into a link.
-fn defanged(value: &str) -> String {
-    let value = text::inert(value).replace("://", "[:]//");
-    if value.contains("host:") { value.replace('.', "[.]") } else { value }
-}
-
 fn advice(topic: Topic, event: &Event, context: &Context) -> String {
-    let say =
-        |english: &str, french: &str| context.messages.language.pick(english, french).to_owned();
+    let say = |english: &str, french: &str| {
+        context.config.messages.language.pick(english, french).to_owned()
+    };
     let not_you = say(
         "If this was not you, someone is guessing your password. Change it if it is weak or used elsewhere.",
         "Si ce n'était pas vous, quelqu'un cherche à deviner votre mot de passe. Changez-le s'il est faible ou utilisé ailleurs.",
     );
     let whom_to_ask = match context.admin {
-        Some(admin) => format!("{} ({admin})", context.messages.hint()),
-        None => context.messages.hint().to_owned(),
+        Some(admin) => format!("{} ({admin})", context.config.messages.hint()),
+        None => context.config.messages.hint().to_owned(),
     };
     match (topic, context.link) {
         (Topic::ShortLock, _) => {
