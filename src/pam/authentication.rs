@@ -41,6 +41,7 @@ pub struct Authentication {
     is_delayed: bool,
     /// Whether the latest line may speak.
     is_silent: bool,
+    is_host_silent: bool,
     has_spoken: bool,
     message: Option<String>,
 }
@@ -62,7 +63,12 @@ pub struct Passed {
 }
 
 impl Authentication {
-    pub fn begin(user: Vec<u8>, desk: Desk, first_line: Position) -> Authentication {
+    pub fn begin(
+        user: Vec<u8>,
+        desk: Desk,
+        first_line: Position,
+        is_host_silent: bool,
+    ) -> Authentication {
         Authentication {
             user,
             is_delayed: desk.config().is_enforcing(),
@@ -79,6 +85,7 @@ impl Authentication {
             passed_otp: false,
             prompts: Prompts::new(first_line == Position::Preauth),
             is_silent: false,
+            is_host_silent,
             has_spoken: false,
             message: None,
         }
@@ -237,6 +244,8 @@ impl Authentication {
         };
         let failed = Step::Fail(Failed { guess, reason: None, token: None });
         let verdict = self.desk.step(if counts { &failed } else { &Step::Abandon });
+        // This failure is no line's, so no line's `silent` is about it.
+        self.is_silent = self.is_host_silent;
         self.note(verdict);
         End { delay: self.delay_left(asked), message: self.message, ..End::default() }
     }

@@ -20,6 +20,14 @@ pub enum Phase {
     Password,
 }
 
+/// What the application asks of this call.
+#[derive(Clone, Copy)]
+pub struct Flags {
+    pub is_silent: bool,
+    /// The password is changed because it has expired.
+    pub is_expired: bool,
+}
+
 #[derive(Default)]
 pub struct Transaction {
     running: Option<Running>,
@@ -43,19 +51,25 @@ impl Transaction {
         phase: Phase,
         args: &Args,
         user: Vec<u8>,
-        is_expired: bool,
+        flags: Flags,
     ) -> PamResultCode {
         for mistake in &args.mistakes {
             Syslog::new(handle, phase).write(Level::High, mistake);
         }
         match phase {
-            Phase::Auth => self.authenticate(handle, args, user),
+            Phase::Auth => self.authenticate(handle, args, user, flags),
             Phase::Account => self.check_account(handle, args, &user),
-            Phase::Password => self.change_password(handle, args, &user, is_expired),
+            Phase::Password => self.change_password(handle, args, &user, flags.is_expired),
         }
     }
 
-    fn authenticate(&mut self, handle: Handle, args: &Args, user: Vec<u8>) -> PamResultCode {
+    fn authenticate(
+        &mut self,
+        handle: Handle,
+        args: &Args,
+        user: Vec<u8>,
+        flags: Flags,
+    ) -> PamResultCode {
         self.passed = None;
         let mut attempt = match self.running.take() {
             Some(Running::Authentication(attempt)) => attempt,
@@ -64,7 +78,7 @@ impl Transaction {
                 self.settle(true);
                 admission::take_handed_over(handle);
                 let desk = self.open_desk(handle, Phase::Auth, &args.setup, &user);
-                Box::new(Authentication::begin(user, desk, args.position))
+                Box::new(Authentication::begin(user, desk, args.position, flags.is_silent))
             }
         };
         let setup = attempt.setup_for(args);

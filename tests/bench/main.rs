@@ -6,10 +6,14 @@ mod journal;
 mod load;
 mod logins;
 mod order;
+mod spill;
 mod stand;
+mod traces;
 
-const PARTS: [(&str, fn()); 8] = [
+const PARTS: [(&str, fn()); 10] = [
     ("logins", logins::compare),
+    ("spill", spill::cost_of_a_login),
+    ("traces", traces::replay),
     ("footprint", logins::footprint),
     ("throughput", load::throughput),
     ("latency", load::latency),

@@ -77,6 +77,10 @@ impl Stand {
         self.memory.path("pam.d")
     }
 
+    pub fn run_dir(&self) -> std::path::PathBuf {
+        self.memory.path("run")
+    }
+
     pub fn tierlock(&self, args: &[&str]) -> Command {
         let mut command = Command::new(built("tierlock"));
         if self.module == Module::Configured {

@@ -182,4 +182,5 @@ fn import_logins_makes_recent_addresses_familiar() {
         host.status("alice")["open_from"],
         json!(["console", "local", "2001:db8::/64", HOME])
     );
+    host.login("alice").from("192.0.2.99").assert_open();
 }

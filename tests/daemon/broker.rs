@@ -24,7 +24,7 @@ fn locker(host: &Host) -> Login<'_> {
 /// Sends raw bytes as this uid, and returns the reply.
 pub fn ask(host: &Host, uid: u32, request: &str) -> String {
     let script = "import os, socket, sys; os.setuid(int(sys.argv[2])); s = socket.socket(socket.AF_UNIX); s.connect(sys.argv[1])
-s.sendall(sys.argv[3].encode()); s.shutdown(1); print(s.recv(9999).decode())";
+s.sendall(sys.argv[3].encode().replace(b'\\\\0', bytes(1))); s.shutdown(1); print(s.recv(9999).decode('latin1'))";
     Run::of(
         Command::new("/usr/bin/python3")
             .args(["-c", script])
@@ -54,7 +54,7 @@ fn five_wrong_passwords_lock_a_screen_locker_and_nothing_else() {
 
 #[test]
 fn a_false_report_clears_no_count_makes_no_source_familiar_and_locks_nobody_else() {
-    let Some((host, _broker)) = with_broker("") else { return };
+    let Some((host, broker)) = with_broker("") else { return };
     host.set_stack("liar", "auth required pam_tierlock.so authsucc\naccount required pam_permit.so\npassword optional pam_tierlock.so\npassword required pam_permit.so", "");
     let sudo = host.login("alice").by_uid(1001);
     sudo.fail(4);
@@ -68,7 +68,7 @@ fn a_false_report_clears_no_count_makes_no_source_familiar_and_locks_nobody_else
     host.login("alice").from(STRANGER).assert_refused();
 
     host.login("bob").from(HOME).as_uid(1001).fail(12);
-    assert_has(host.syslog(), "uid 1001 may name only its own account");
+    broker.wait_for("uid 1001 may name only its own account");
     assert_eq!(host.status("bob")["sources"], json!([]));
     assert!(!host.is_locked(&format!("--source {HOME}")));
 }
@@ -120,9 +120,9 @@ fn requests_are_bounded_in_size_time_and_rate() {
 
     // The clock stands still, so this is all one minute.
     let mut session = locker(&host).start();
-    let passed = (0..90).filter(|_| session.log_in(&[PASSWORD]).passed()).count();
+    let passed = (0..120).filter(|_| session.log_in(&[PASSWORD]).passed()).count();
     assert!(
-        (70..80).contains(&passed),
+        (95..105).contains(&passed),
         "over its rate, a caller is refused and gets no free guess: {passed}"
     );
     host.login("bob").service("swaylock").as_uid(1002).assert_open();
@@ -220,4 +220,108 @@ fn hanging_up_on_a_service_while_its_verifier_works_counts() {
     host.login("carol").from(HOME).as_uid(POSTGRES).assert_open();
     assert_eq!(host.spilled(), 0);
     host.login("bob").from(STRANGER).assert_open();
+}
+
+#[test]
+fn through_the_broker_right_passwords_all_pass_and_wrong_ones_do_not_outrun_the_lock() {
+    for (answer, verified, passed) in [(PASSWORD, 10, 10), ("wrong", 5, 0)] {
+        let Some((host, _broker)) = with_broker("") else { return };
+        let verifier = SlowVerifier::new(&host);
+        let database = host.login("bob").from(STRANGER).as_uid(POSTGRES);
+        let mut sessions = verifier.answer_all(&vec![database; 10], answer);
+        verifier.wait_for(5);
+        verifier.release();
+        let outcomes = sessions.iter_mut().map(|session| session.finish_login(&[]));
+        assert_eq!(
+            (outcomes.filter(Outcome::passed).count(), verifier.entered()),
+            (passed, verified)
+        );
+    }
+}
+
+#[test]
+fn a_caller_that_is_not_served_gets_on_error_at_any_rate_and_one_log_line() {
+    for (on_error, lets_in) in [("allow", 400), ("deny", 0)] {
+        let Some((host, broker)) = with_broker(&format!("on_error = \"{on_error}\"")) else {
+            return;
+        };
+        let mut web = host.login("bob").from(HOME).as_uid(1003).start();
+        let outcomes: Vec<_> = (0..400).map(|_| web.log_in(&[PASSWORD])).collect();
+        drop(web);
+        assert_eq!(outcomes.iter().filter(|it| it.passed()).count(), lets_in);
+        assert!(
+            outcomes.iter().all(|it| it.passed() || it.message().contains("cannot be checked"))
+        );
+        assert_eq!(broker.output().matches("usermod -aG tierlock-services carol").count(), 1);
+        assert_lacks(host.syslog(), "nothing can be recorded");
+        assert!(host.path("run/unserved/1003").exists());
+    }
+}
+
+#[test]
+fn status_and_check_say_which_caller_a_lock_binds_and_ssh_makes_an_address_familiar_to_all() {
+    let Some((host, _broker)) = with_broker("") else { return };
+    let database = |from| host.login("bob").from(from).service("postgresql").as_uid(POSTGRES);
+    host.login("bob").from(HOME).service("sshd").assert_open();
+    database(STRANGER).fail(5);
+    database(HOME).assert_open();
+    database("192.0.2.11").assert_open();
+
+    let check = |args: &str| host.tierlock(&format!("check bob --from {args}"));
+    assert_has(check(ELSEWHERE).stdout, "only for postgresql");
+    let codes = ["", "--service postgresql", "--service sshd"]
+        .map(|it| check(&format!("{ELSEWHERE} {it}")).code);
+    assert_eq!((codes, check(HOME).code, check("console").code), ([1, 1, 0], 0, 0));
+
+    database(HOME).fail(5);
+    assert_eq!(host.status("bob")["open_from"], json!(["console", "local"]));
+}
+
+#[test]
+fn under_an_account_wide_policy_a_lockers_failures_count_everywhere_and_it_clears_only_its_own() {
+    let Some((host, _broker)) = with_broker("preset = \"strict\"") else { return };
+    host.login("alice").by_uid(1001).fail(2);
+    locker(&host).fail(2);
+    locker(&host).assert_open();
+    assert_eq!(host.failures("alice"), 2);
+    assert_has(locker(&host).fail(3).message(), "15 minutes");
+    host.login("alice").from(HOME).assert_refused();
+}
+
+#[test]
+fn a_root_service_that_may_not_write_the_store_goes_through_the_broker() {
+    let Some((host, _broker)) = with_broker("") else { return };
+    host.write(
+        "sandbox",
+        format!("#!/bin/sh\nmount --bind -o ro {0} {0} && exec \"$@\"", host.path("").display()),
+    );
+    let sandbox = format!("unshare --mount sh {}", host.path("sandbox").display());
+    let service = host.login("alice").from(STRANGER).under(&sandbox);
+    assert_has(service.fail(7).message(), "temporarily locked");
+    service.assert_refused();
+    host.login("alice").from(ELSEWHERE).assert_refused();
+    assert_lacks(host.syslog(), "Read-only");
+}
+
+#[test]
+fn a_web_servers_successes_leave_room_in_the_journal_for_failures() {
+    let Some((host, _broker)) = with_broker("journal.max_size = \"256KiB\"") else { return };
+    let web = |from| host.login("bob").from(from).as_uid(POSTGRES);
+    let mut requests = web(HOME).start();
+    (0..400).for_each(|_| assert!(requests.log_in(&[PASSWORD]).passed()));
+    web(STRANGER).fail(5);
+    assert!(host.events("LOGIN_SUCCESS").len() < 400);
+    assert_eq!(host.events("LOGIN_FAILED").len(), 5);
+}
+
+/// In the layout of release dcd93e9: alice, from her screen locker, and then the step.
+#[test]
+fn a_module_of_format_1_that_is_still_loaded_is_still_served() {
+    let Some((host, _broker)) = with_broker("") else { return };
+    let request = "L\x05alice\x08swaylock\0\0\0\x01\0\0\0\x07";
+    let step = |step: &str| ask(&host, 1001, &format!("{request}{step}").replace('\0', "\\0"));
+    assert_eq!(step("\0"), "+\0\0\n");
+    (0..4).for_each(|_| assert_eq!(step("\x03\0\0\0"), "+\0\0\n"));
+    assert!(step("\x03\0\0\0").starts_with("+\x01") && step("\0").starts_with("+\x01"));
+    locker(&host).assert_refused();
 }

@@ -154,6 +154,34 @@ fn a_store_and_journal_of_format_1_open_whole() {
     assert_eq!(set_aside(&host), 0);
 }
 
+/// Release dcd93e9's own build wrote this one, with locks from every circle and from a service.
+#[test]
+fn a_store_of_format_1_is_migrated_whole_by_its_first_commit() {
+    let host = host_with_fixture("format-1-dcd93e9");
+    host.set_policy("account.count_repeats = false");
+    let expected: Value =
+        serde_json::from_str(&read("tests/fixtures/format-1-dcd93e9/status.json")).unwrap();
+    let stored = || fs::read(host.path("state/data.mdb")).unwrap();
+    let old = stored();
+    assert_covers(&host.status(""), &expected);
+    assert!(stored() == old, "reading changes nothing");
+    host.login("root").at_console().assert_open();
+    assert!(stored() != old);
+    assert_covers(&host.status(""), &expected);
+
+    host.login("root").by_uid(1001).assert_open();
+    host.login("root").from("192.0.2.99").assert_open();
+    host.login("root").from("198.18.5.5").assert_refused();
+    host.login("alice").from(STRANGER).assert_refused();
+    host.login("bob").from("10.0.0.2").assert_refused();
+    host.login("user1").from("10.0.0.2").assert_refused();
+    host.login("user1").by_uid(1001).assert_open();
+    host.login("user2").by_uid(1001).assert_refused();
+    assert_has(host.login("user3").from("203.0.113.99").fail(2).message(), "15 minutes");
+    host.login("alice").from(HOME).answering(&["stale"]);
+    assert_eq!((host.failures("alice"), set_aside(&host)), (1, 0));
+}
+
 /// Later versions may add fields.
 fn assert_covers(actual: &Value, expected: &Value) {
     match expected {

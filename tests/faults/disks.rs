@@ -134,7 +134,7 @@ fn a_reset_on_a_read_only_disk_reaches_the_journal_and_repair_does_not_undo_it()
 fn a_store_that_cannot_be_read_refuses_passwords_under_deny_but_for_the_way_back_in() {
     let host = Host::new("on_error = \"deny\"");
     host.write("state", "no folder");
-    host.login("alice").from(STRANGER).assert_refused();
+    assert_has(host.login("alice").from(STRANGER).assert_refused().message(), "cannot be checked");
     assert_eq!(host.events("LOGIN_REFUSED")[0]["reason"], "NOT_COUNTABLE");
     assert!(host.login("alice").from(STRANGER).by_key().passed());
     host.login("root").at_console().assert_open();

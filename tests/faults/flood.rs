@@ -77,29 +77,39 @@ fn records_that_no_rule_needs_are_swept_by_later_logins() {
 }
 
 #[test]
-fn a_full_spill_area_refuses_strangers_and_keeps_the_owner_in() {
+fn a_flood_neither_overruns_the_spill_area_nor_costs_a_real_account_anything() {
     let host = Host::on("/dev/shm", "");
     host.login("alice").from(HOME).assert_open();
-    let held = crate::hold_the_store(&host);
-    host.login("bob").from(STRANGER).wrong();
-    let area = std::fs::read_dir(host.path("run")).unwrap().next().unwrap().unwrap().path();
-    let entry =
-        std::fs::read_link(std::fs::read_dir(&area).unwrap().next().unwrap().unwrap().path())
-            .unwrap();
-    (0..4096).for_each(|copy| {
-        std::os::unix::fs::symlink(&entry, area.join(format!("0{copy:05}"))).unwrap()
-    });
+    // A folder in the place of the store's lock fails every write at once, as a full disk does.
+    let lock = host.path("state/lock");
+    std::fs::remove_file(&lock).and_then(|()| std::fs::create_dir(&lock)).unwrap();
+    host.login("bob").from(STRANGER).fail(4);
+    host.tierlock(&format!("lock --source {ELSEWHERE}")).ok();
 
+    let mut flood = host.login("").without_syslog().start();
+    flood.start_repeating(1, 0..3000, ["ghost#", "2001:db8:#::1", "wrong"]);
+    flood.passed();
+    assert_eq!(host.spilled(), 4 + 2 * 1024, "bob's own, and the folders that others share");
+
+    host.login("carol").from("198.18.0.1").assert_open();
     host.login("carol").from(ELSEWHERE).assert_refused();
-    assert_has(host.syslog(), "the spill area is full; refusing strangers");
-    host.login("alice").from(HOME).assert_open();
-    host.login("root").at_console().assert_open();
-    for _ in 0..2 {
-        host.login("alice").from(HOME).wrong();
+    assert_has(host.login("bob").from(STRANGER).wrong().message(), "This account");
+    (0..10).for_each(|n| drop(host.login(format!("new{n}")).from("198.18.1.1").wrong()));
+    host.login("carol").from("198.18.1.1").assert_refused();
+    for _ in 0..3 {
+        host.login("alice").from(HOME).fail(4);
         host.login("alice").from(HOME).assert_open();
     }
-    assert_eq!(host.failures("alice"), 0);
-    drop(held);
-    host.login("carol").from(ELSEWHERE).assert_open();
-    assert_eq!(host.spilled(), 0);
+    let trace = host.path("trace");
+    host.login("alice").at_console().traced("readlink", &trace).assert_open();
+    let read = read(trace);
+    let entries: Vec<_> = read.lines().filter(|line| line.contains("/spill-")).collect();
+    assert!(
+        !entries.is_empty() && entries.iter().all(|it| it.contains("/a")),
+        "only her own: {entries:?}"
+    );
+
+    std::fs::remove_dir(&lock).unwrap();
+    (0..6).for_each(|n| drop(host.login(format!("user{n}")).at_console().wrong()));
+    assert_eq!((host.spilled(), host.failures("bob")), (0, 5));
 }

@@ -7,6 +7,7 @@ mod guest;
 mod killed;
 mod limits;
 mod parallel;
+mod queue;
 
 use std::fs::File;
 

@@ -11,6 +11,7 @@ mod machine;
 mod process;
 mod servers;
 mod site;
+mod slow;
 pub mod stacks;
 
 pub use fleet::Member;
@@ -23,6 +24,7 @@ pub use servers::{
     Certificate, Redis, Server, metrics, new_loopback, ready, unpacked, wait_for_metric, web,
 };
 pub use site::{ADMIN, Site};
+pub use slow::SlowVerifier;
 pub use tierlock_rig::libpam::{AUTH_ERR, Item, SILENT, SUCCESS};
 pub use tierlock_rig::protocol::{Order, Report};
 pub use tierlock_rig::sandbox::{PASSWORD, Sandbox, built, project};

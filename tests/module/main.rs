@@ -1,5 +1,7 @@
 //! The release module through libpam: a file per behaviour.
 
+mod circles;
+mod compliance;
 mod delay;
 mod enumeration;
 mod foreign_text;
@@ -16,3 +18,4 @@ mod stacks;
 mod standing;
 mod tiers;
 mod trust;
+mod unreported;

@@ -69,6 +69,7 @@ impl Preset {
                 account.tiers = [
                     { failures = 5, lock = "30m" },
                     { failures = 10, within = "24h", lock = "24h" },
+                    { failures = 10, within = "forever", lock = "30m" },
                 ]
                 "#
             }

@@ -11,7 +11,7 @@ use tierlock_engine::config::Args;
 
 use super::Handle;
 use super::intercept::Shared;
-use crate::transaction::{Phase, honours_silence};
+use crate::transaction::{Flags, Phase, honours_silence};
 
 const DELETE_CRED: PamFlag = 0x4;
 const CHANGE_EXPIRED: PamFlag = 0x20;
@@ -57,13 +57,17 @@ fn run(pam: &mut PamHandle, phase: Phase, words: &[&CStr], flags: PamFlag) -> Pa
         Err(code) => return code,
     };
     let mut args = parse(words);
-    args.is_silent |= flags & PAM_SILENT != 0 && honours_silence(handle);
+    let flags = Flags {
+        is_silent: flags & PAM_SILENT != 0 && honours_silence(handle),
+        is_expired: flags & CHANGE_EXPIRED != 0,
+    };
+    args.is_silent |= flags.is_silent;
     if phase != Phase::Account {
         shared.intercept();
     }
     let code = shared.guard(
         phase,
-        |transaction| transaction.run(handle, phase, &args, user, flags & CHANGE_EXPIRED != 0),
+        |transaction| transaction.run(handle, phase, &args, user, flags),
         |transaction| transaction.code_after_panic(phase, args.position),
     );
     shared.speak();
