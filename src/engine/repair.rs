@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use tierlock_policy::{Account, AccountRecord, Lock, SourcePolicy, Time, Visit};
 
-use crate::journal::{Position, Reader};
+use crate::journal::{self, Position, Reader};
 use crate::store::Writer;
 use crate::transaction::ADMIN_PATIENCE;
 use crate::{Engine, Event, Fault, Kind, Ledger, Result, Scope, Subject, identity, now};
@@ -35,6 +35,9 @@ impl Engine {
         drop(writer);
         // This folds the spill area, which may hold journal lines.
         self.transact(|_| Ok(()))?;
+        if let Err(fault) = journal::mend(&self.config.journal.dir, usize::MAX) {
+            self.complain(fault);
+        }
         let history = self.read_history()?;
         let locks_restored =
             self.transact(|ledger| history.restore(ledger, &self.config.source))?;

@@ -41,3 +41,14 @@ fn a_lock_and_its_end_are_synced() {
     };
     assert_eq!(["lock bob", "reset bob"].map(syncs), [1, 1]);
 }
+
+#[test]
+fn repair_clears_a_hole_in_the_middle_and_a_torn_end() {
+    let host = Host::new("");
+    host.login("alice").from(STRANGER).wrong();
+    let whole = fs::read(&host.journal_files()[0]).unwrap();
+    cut_short(&host, TORN, 4096);
+    cut_short(&host, &[b"ILED\"}\n", &whole[..], TORN].concat(), 0);
+    host.tierlock("repair").ok();
+    assert_eq!(host.events("LOGIN_FAILED").len(), 2);
+}

@@ -18,7 +18,7 @@ use anyhow::{Context, Result, bail, ensure};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::socket::{MsgFlags, recv};
 use tierlock_engine::broker::{self, BUSY, CALL, DONE, LOGIN, REFUSED, STEPS};
-use tierlock_engine::{Config, files};
+use tierlock_engine::{Config, files, journal};
 
 use crate::{Files, log};
 use peer::{Limits, Peer};
@@ -37,6 +37,8 @@ pub fn run(files: Files) -> Result<ExitCode> {
     log::info("the broker is ready");
     std::thread::scope(|scope| {
         scope.spawn(|| revoker.run(&files));
+        // This may be the first start after a power cut.
+        scope.spawn(|| journal::mend(&config.journal.dir, 2).map_err(log::error));
         loop {
             let Ok((stream, _)) = listener.accept() else {
                 std::thread::sleep(Duration::from_millis(100));
