@@ -1,4 +1,4 @@
-//! The login records in `utmp` and `wtmp`, which are arrays of libc's `struct utmpx`.
+//! The login records in `utmp`, `wtmp` and `btmp`, which are arrays of libc's `struct utmpx`.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
@@ -16,8 +16,17 @@ pub struct Login {
     pub at: Time,
 }
 
-/// A record that is cut short ends the file.
 pub fn logins(path: &Path) -> io::Result<impl Iterator<Item = Login> + use<>> {
+    records(path, libc::USER_PROCESS)
+}
+
+/// The logins that failed, which is what `btmp` holds.
+pub fn failures(path: &Path) -> io::Result<impl Iterator<Item = Login> + use<>> {
+    records(path, libc::LOGIN_PROCESS)
+}
+
+/// A record that is cut short ends the file.
+fn records(path: &Path, kind: i16) -> io::Result<impl Iterator<Item = Login> + use<>> {
     let mut file = BufReader::new(File::open(path)?);
     // A record begins with its type, which is a small number.
     let first_type = file.fill_buf()?.first_chunk().copied().map_or(0, i16::from_ne_bytes);
@@ -29,15 +38,15 @@ pub fn logins(path: &Path) -> io::Result<impl Iterator<Item = Login> + use<>> {
         let mut record = [0; size_of::<utmpx>()];
         file.read_exact(&mut record).ok().map(|()| record)
     });
-    Ok(records.filter_map(|record| parse(&record)))
+    Ok(records.filter_map(move |record| parse(&record, kind)))
 }
 
-fn parse(record: &[u8]) -> Option<Login> {
+fn parse(record: &[u8], kind: i16) -> Option<Login> {
     fn at<const N: usize>(record: &[u8], offset: usize) -> Option<[u8; N]> {
         record.get(offset..)?.first_chunk().copied()
     }
     let text = |field: &[u8]| field.split(|byte| *byte == 0).next().map(<[u8]>::to_vec);
-    if i16::from_ne_bytes(at(record, offset_of!(utmpx, ut_type))?) != libc::USER_PROCESS {
+    if i16::from_ne_bytes(at(record, offset_of!(utmpx, ut_type))?) != kind {
         return None;
     }
     let host = text(&at::<256>(record, offset_of!(utmpx, ut_host))?)?;

@@ -3,6 +3,7 @@
 pub mod daemon;
 pub mod host;
 pub mod pam;
+pub mod services;
 pub mod sshd;
 
 use serde::Serialize;

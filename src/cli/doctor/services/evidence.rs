@@ -1,0 +1,116 @@
+//! Real logins that the system saw and tierlock did not record, whatever the cause.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use tierlock_engine::config::DEFAULT_PATH;
+use tierlock_engine::journal::{Position, Reader};
+use tierlock_engine::policy::{Span, Time};
+use tierlock_engine::{Config, Kind, broker, now};
+
+use super::settings::matching;
+use super::system_log::{self, Sighting, What};
+use super::{Finding, auth_stack, selinux};
+use crate::output::count;
+use crate::stack::{Entry, Role, Stacks};
+
+/// How far apart two logs may date one login.
+const SLACK: Span = Span(2000);
+/// An empty password is a failure to pam_unix and no attempt to us, so a few prove nothing.
+const FAILURES_FOR_A_WARNING: usize = 3;
+const FAILURES_FOR_A_FAULT: usize = 5;
+
+pub fn check(config: &Config, stacks: &Stacks) -> Vec<Finding> {
+    let start = last_change(config).max(Time(now().0.saturating_sub(Span::DAY.0)));
+    let mut by_service: BTreeMap<String, Vec<Sighting>> = BTreeMap::new();
+    for sighting in system_log::since(start) {
+        by_service.entry(sighting.service.clone()).or_default().push(sighting);
+    }
+    by_service.retain(|service, _| writes_this_journal(stacks, service));
+    if by_service.is_empty() {
+        return Vec::new();
+    }
+    let recorded = Recorded::read(config, start);
+    let judge =
+        |(service, seen): (&String, &Vec<_>)| judge(service, seen, recorded.latest(service));
+    by_service.iter().filter_map(judge).collect()
+}
+
+/// What happened before a change that may have been the cure is no evidence.
+fn last_change(config: &Config) -> Time {
+    let patterns = ["/etc/pam.d", "/etc/group", "/etc/selinux/*/policy/*", DEFAULT_PATH];
+    let files = patterns.into_iter().flat_map(|pattern| matching(Path::new(pattern)));
+    let changed = |file: std::path::PathBuf| file.metadata().ok()?.modified().ok().map(Time::from);
+    let changes = files.chain([broker::socket_path(config)]).filter_map(changed);
+    changes.filter(|time| *time <= now()).max().unwrap_or_default()
+}
+
+fn writes_this_journal(stacks: &Stacks, service: &str) -> bool {
+    Entry::lines(&auth_stack(stacks, service)).iter().any(|line| {
+        line.role() == Role::Tierlock && !line.args.iter().any(|arg| arg.starts_with("conf="))
+    })
+}
+
+/// When the journal last heard from each service.
+#[derive(Default)]
+struct Recorded {
+    by_service: BTreeMap<String, Time>,
+    /// Lines that were summarised or erased may have been any service's.
+    any_service: Time,
+}
+
+impl Recorded {
+    fn read(config: &Config, start: Time) -> Recorded {
+        let mut recorded = Recorded::default();
+        let mut reader = Reader::new(&config.journal.dir, Position::before(start));
+        while let Some(event) =
+            reader.next_event().ok().flatten().or_else(|| reader.next_unreported())
+        {
+            match (event.event, event.service) {
+                (Kind::Summary | Kind::DataErased, _) => {
+                    recorded.any_service = recorded.any_service.max(event.time);
+                }
+                (kind, Some(service)) if kind.is_attempt() => {
+                    recorded.by_service.insert(service, event.time);
+                }
+                _ => {}
+            }
+        }
+        recorded
+    }
+
+    fn latest(&self, service: &str) -> Time {
+        self.by_service.get(service).copied().unwrap_or_default().max(self.any_service)
+    }
+}
+
+/// Only what came after the service's last recorded login counts, so one good login clears it.
+fn judge(service: &str, seen: &[Sighting], recorded: Time) -> Option<Finding> {
+    let missed = seen.iter().filter(|it| it.at > recorded + SLACK);
+    let failures = missed.clone().filter(|it| matches!(it.what, What::Failure)).count();
+    let all = failures + missed.filter(|it| matches!(it.what, What::Rejection)).count();
+    let complaint = seen.iter().rev().find_map(|it| match &it.what {
+        What::Complaint(text) if it.at > recorded => Some(text),
+        _ => None,
+    });
+    let unrecorded = format!(
+        "the system saw {} through {service} that tierlock did not record",
+        count(all, "failed login")
+    );
+    let problem = match complaint {
+        Some(text) if all == 0 => {
+            format!("at the last login through {service}, the module logged: {text}")
+        }
+        Some(text) => format!("{unrecorded}; the module logged: {text}"),
+        None if all >= FAILURES_FOR_A_WARNING => unrecorded,
+        None => return None,
+    };
+    let cause = match selinux::is_enforcing() {
+        true => "`ausearch -m avc -ts today` lists what SELinux denied",
+        false => "`journalctl -g pam_tierlock` may name the cause",
+    };
+    let fix = format!("{cause}; once that is mended, the next login through {service} clears this");
+    let is_certain = failures >= FAILURES_FOR_A_FAULT || (failures > 0 && complaint.is_some());
+    let finding = Finding::fault("unrecorded-logins", problem, fix).fault_if(is_certain);
+    Some(Finding { services: vec![service.to_owned()], ..finding })
+}

@@ -1,0 +1,38 @@
+//! What goes wrong in the programs around the module, however sound their stacks are.
+
+mod callers;
+mod evidence;
+mod faildelay;
+mod proftpd;
+mod saslauthd;
+mod selinux;
+mod settings;
+mod system_log;
+
+use tierlock_engine::Config;
+
+use super::Finding;
+use crate::stack::{Entry, Role, Stacks};
+
+/// `is_this_host` says that the stacks and the policy are those that this host's programs use.
+pub fn check(config: &Config, stacks: &Stacks, is_this_host: bool) -> Vec<Finding> {
+    let mut findings = faildelay::check(config, stacks);
+    let configured = if is_this_host { callers::configured(stacks) } else { Vec::new() };
+    findings.extend(callers::check(config, configured));
+    if is_this_host {
+        findings.extend(proftpd::check(stacks));
+        findings.extend(saslauthd::check(stacks));
+        findings.extend(selinux::check(config));
+        findings.extend(evidence::check(config, stacks));
+    }
+    findings
+}
+
+/// A service that has no stack of its own gets `other`.
+fn auth_stack(stacks: &Stacks, service: &str) -> Vec<Entry> {
+    stacks.read(service, "auth").or_else(|_| stacks.read("other", "auth")).unwrap_or_default()
+}
+
+fn runs_the_module(stacks: &Stacks, service: &str) -> bool {
+    Entry::lines(&auth_stack(stacks, service)).iter().any(|line| line.role() == Role::Tierlock)
+}

@@ -1,0 +1,42 @@
+//! saslauthd answers from its cache without asking PAM, and never tells PAM a client's address.
+
+use std::path::Path;
+
+use super::settings::{directives, processes, values};
+use super::{Finding, runs_the_module};
+use crate::stack::Stacks;
+
+const FILES: [&str; 2] = ["/etc/default/saslauthd", "/etc/sysconfig/saslauthd"];
+/// Its clients name the service. These are Postfix's and Cyrus's.
+const SERVICES: [&str; 3] = ["smtp", "imap", "pop"];
+
+pub fn check(stacks: &Stacks) -> Option<Finding> {
+    let file = FILES.into_iter().find(|file| Path::new(file).exists());
+    let running: Vec<_> = processes("saslauthd").into_iter().map(|it| it.arguments).collect();
+    let is_running = !running.is_empty();
+    let mut instances = if is_running { running } else { vec![configured_arguments(file?)?] };
+    instances.retain(|words| words.iter().any(|word| word == "pam" || word == "-apam"));
+    if instances.is_empty() || !SERVICES.iter().any(|service| runs_the_module(stacks, service)) {
+        return None;
+    }
+    Some(match instances.iter().flatten().any(|word| word == "-c") {
+        true => Finding::fault(
+            "saslauthd-cache",
+            "saslauthd takes a cached password without asking PAM, so a locked account still gets in",
+            format!("remove `-c` from {}, and restart saslauthd", file.unwrap_or("its options")),
+        )
+        .fault_if(is_running),
+        false => Finding::warning(
+            "saslauthd-source",
+            "saslauthd gives no address, so all mail clients are one source, and a guesser can lock the owner out of mail",
+            "have the mail server ask Dovecot instead (`smtpd_sasl_type = dovecot` in Postfix)",
+        ),
+    })
+}
+
+fn configured_arguments(file: &str) -> Option<Vec<String>> {
+    let settings = directives(Path::new(file), &['\n']);
+    let keys = ["MECHANISMS", "MECH", "OPTIONS", "FLAGS"];
+    let words = keys.into_iter().filter_map(|key| values(&settings, key).last()).flatten();
+    Path::new("/usr/sbin/saslauthd").exists().then(|| words.cloned().collect())
+}

@@ -1,0 +1,73 @@
+//! What others than tierlock's journal know of recent logins.
+
+use std::path::Path;
+use std::process::Command;
+
+use tierlock_engine::policy::{Span, Time};
+use tierlock_engine::resolve;
+use tierlock_support::utmp;
+
+/// Only the latest logins matter, so a flood need not be read whole.
+const MOST_LINES: &str = "--lines=5000";
+
+pub struct Sighting {
+    pub at: Time,
+    pub service: String,
+    pub what: What,
+}
+
+pub enum What {
+    /// A verifier refused a password.
+    Failure,
+    /// sshd refused a login, perhaps without asking PAM.
+    Rejection,
+    /// The module itself said what went wrong.
+    Complaint(String),
+}
+
+/// From systemd's journal, or where that has nothing, from btmp.
+pub fn since(start: Time) -> Vec<Sighting> {
+    let journalctl = Command::new("journalctl")
+        .args([
+            "--quiet",
+            "--output=short-unix",
+            MOST_LINES,
+            "SYSLOG_FACILITY=4",
+            "SYSLOG_FACILITY=10",
+        ])
+        .output();
+    let lines = journalctl.map(|it| it.stdout).unwrap_or_default();
+    let mut sightings: Vec<_> = match lines.is_empty() {
+        true => in_btmp(start),
+        false => String::from_utf8_lossy(&lines).lines().filter_map(parse).collect(),
+    };
+    sightings.retain(|sighting| sighting.at > start);
+    sightings
+}
+
+/// `1770129138.250000 host sshd[7]: pam_unix(sshd:auth): authentication failure; ...`
+fn parse(line: &str) -> Option<Sighting> {
+    let (seconds, rest) = line.split_once(' ')?;
+    let (module, rest) = rest.split_once(": ")?.1.split_once('(')?;
+    let (service, text) = rest.split_once(":auth): ")?;
+    let what = match module {
+        _ if service.contains(' ') => return None,
+        "pam_tierlock" if !text.starts_with("event=") => What::Complaint(text.to_owned()),
+        _ if module.starts_with("pam_") && text.starts_with("authentication failure") => {
+            What::Failure
+        }
+        _ => return None,
+    };
+    let since_epoch = std::time::Duration::try_from_secs_f64(seconds.parse().ok()?).ok()?;
+    Some(Sighting { at: Time(0) + Span::from(since_epoch), service: service.to_owned(), what })
+}
+
+/// sshd also lists names that do not exist, which on a host that takes only keys never reach PAM.
+fn in_btmp(start: Time) -> Vec<Sighting> {
+    let records = utmp::failures(Path::new("/var/log/btmp")).into_iter().flatten();
+    records
+        .filter(|login| login.at > start && login.address.is_some())
+        .filter(|login| matches!(resolve(&login.user), Ok(Some(_))))
+        .map(|login| Sighting { at: login.at, service: "sshd".into(), what: What::Rejection })
+        .collect()
+}
