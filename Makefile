@@ -2,13 +2,14 @@ PREFIX ?= /usr
 OWNER  := scripts/as-owner
 CARGO  := $(OWNER) cargo
 OUT    := target/release
+BOOT   := target/boot
 NODE_LINT := target/node/lint/node_modules/.bin
 
 SOURCES  := Cargo.toml Cargo.lock $(shell find src -type f)
 PRODUCT  := $(OUT)/.product
 RIG      := $(OUT)/.rig
 
-.PHONY: build try test flood bench order fuzz lint clean
+.PHONY: build try test test-boot flood bench order fuzz lint clean
 
 build: $(PRODUCT)
 
@@ -33,7 +34,20 @@ test:
 	$(MAKE) $(PRODUCT) $(RIG)
 	$(CARGO) test --workspace --locked --no-fail-fast
 
-# The one test that is too slow for the suite.
+# Boots Debian 13 in QEMU, as root. Only the first run builds the guest's base system.
+test-boot: $(BOOT)/disk.img $(RIG)
+	$(CARGO) test --workspace --locked --test boot -- --ignored $(ONLY)
+
+$(BOOT)/base.done: tests/boot/base.sh
+	@scripts/deps boot
+	tests/boot/base.sh $(BOOT)
+	@touch $@
+
+$(BOOT)/disk.img: $(BOOT)/base.done $(PRODUCT) $(shell find conf packaging -type f) $(addprefix tests/boot/,agent.sh pack.sh prepare.sh)
+	$(MAKE) deb DEB_DIR=$(BOOT)/deb
+	tests/boot/pack.sh $(BOOT) $(BOOT)/deb/tierlock_*.deb
+
+# One test of floods is too slow for the suite.
 flood: $(PRODUCT) $(RIG)
 	$(CARGO) test --workspace --locked --test faults -- --ignored
 

@@ -1,0 +1,19 @@
+#!/usr/bin/env bash
+# Builds what does not change between runs: QEMU, unpacked, and a Debian 13 tree without tierlock.
+# Usage: base.sh DIR
+set -euo pipefail
+dir=$1
+
+guest=(
+    linux-image-cloud-amd64 systemd-sysv udev dbus libpam-systemd login procps iproute2
+    openssh-server openssh-client sudo sudo-rs polkitd auditd wtmpdb libpam-wtmpdb
+    selinux-policy-default policycoreutils setools vsftpd postfix curl jq
+)
+# shellcheck disable=SC2016 # apt's own placeholder
+mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p)
+[[ $mirror ]] || { echo "apt knows no Debian mirror; run apt-get update" >&2; exit 1; }
+
+rm -rf --one-file-system "$dir"/{qemu,base}
+mkdir -p "$dir"
+mmdebstrap --variant=extract --include=qemu-system-x86 trixie "$dir/qemu" "$mirror"
+mmdebstrap --variant=apt --include="${guest[*]}" trixie "$dir/base" "$mirror"

@@ -1,0 +1,8 @@
+//! The package on a booted Debian 13. A boot is slow, so each test takes one guest through several
+//! steps. Run them with `make test-boot`.
+
+mod guest;
+mod logins;
+mod power_cut;
+mod selinux;
+mod units;

@@ -1,0 +1,70 @@
+//! Dovecot, which runs PAM as root under a memory limit, and saslauthd.
+
+use tierlock_tests::*;
+
+use crate::bed::*;
+
+/// Its own delays only slow the test.
+const DOVECOT: &str = "
+protocols = imap
+listen = 127.0.0.1
+ssl = no
+disable_plaintext_auth = no
+mail_location = maildir:~/Maildir
+auth_failure_delay = 0
+passdb {
+  driver = pam
+}
+userdb {
+  driver = passwd
+}
+service anvil {
+  unix_listener anvil-auth-penalty {
+    mode = 0
+  }
+}
+";
+
+#[test]
+fn dovecot_is_protected_and_works_without_the_modules() {
+    let Some(machine) = machine_with("dovecot") else { return };
+    machine.write("/etc/dovecot/dovecot.conf", DOVECOT);
+    machine.sh("for user in dovecot dovenull; do id $user || useradd --system -U $user; done").ok();
+    let _dovecot = Background::start(&mut machine.command("exec dovecot -F"));
+    wait_for_port(&machine, 143);
+    let login =
+        |from: &str, password: &str| curl(&machine, "imap://127.0.0.1/", "alice", from, password);
+    assert_protected(&machine, "alice", login);
+    assert_works_without_the_modules(&machine, login);
+}
+
+#[test]
+fn doctor_reports_saslauthds_cache_and_then_that_it_gives_no_address() {
+    let Some(machine) = machine_with("saslauthd") else { return };
+    let start =
+        "mkdir -p /run/saslauthd; . /etc/default/saslauthd; saslauthd -a $MECHANISMS $OPTIONS";
+    let login = |password: &str| {
+        machine.sh(&format!("testsaslauthd -u alice -s smtp -p '{password}'")).code == 0
+    };
+    assert_eq!(finding(&machine, "saslauthd-cache").unwrap()["severity"], "warning");
+
+    machine.sh(start).ok();
+    eventually("saslauthd", || login(PASSWORD).then_some(()));
+    (0..5).for_each(|_| assert!(!login("wrong")));
+    assert!(login(PASSWORD), "the cache lets a locked account in");
+    let cache = finding(&machine, "saslauthd-cache").unwrap();
+    assert_eq!((quoted(&cache), &cache["severity"]), ("-c", &json!("fault")));
+
+    machine
+        .sh("kill $(cat /run/saslauthd/saslauthd.pid); sed -i 's/\"-c /\"/' /etc/default/saslauthd")
+        .ok();
+    eventually("it to end", || {
+        (machine.sh("pgrep --runstates R,S,D saslauthd").code == 1).then_some(())
+    });
+    machine.sh(start).ok();
+    let bob = "testsaslauthd -u bob -s smtp -p 'correct horse'";
+    eventually("saslauthd", || (machine.sh(bob).code == 0).then_some(()));
+    assert!(!login(PASSWORD));
+    assert_eq!(finding(&machine, "saslauthd-cache"), None);
+    assert_eq!(finding(&machine, "saslauthd-source").unwrap()["severity"], "warning");
+}
