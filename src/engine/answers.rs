@@ -24,6 +24,8 @@ pub(crate) struct Answer {
     pub attempt: Attempt,
     pub scope: Scope,
     pub facts: Facts,
+    /// The lock is the broker's, so losing it says nothing of the login.
+    pub is_brokered: bool,
 }
 
 /// An answer's file name, which tells the queue all that it asks.

@@ -32,13 +32,12 @@ pub const HELD: u8 = b'=';
 pub const REFUSED: u8 = b'-';
 /// The caller has too many connections open.
 pub const BUSY: u8 = b'!';
-pub const OVER_RATE: u8 = b'>';
 /// The caller may not report on that account.
 pub const UNSERVED: u8 = b'?';
 
 pub const DEADLINE: Duration = Duration::from_secs(2);
 /// How long a login waits for its user's other connections to close.
-const LONGEST_CROWD: Duration = Duration::from_secs(60);
+const LONGEST_CROWD: Duration = Duration::from_secs(600);
 pub const LONGEST_MESSAGE: usize = 4 << 20;
 
 pub fn socket_path(config: &Config) -> PathBuf {
@@ -70,7 +69,6 @@ fn body_of((status, body): (u8, Vec<u8>)) -> Result<Vec<u8>> {
     match status {
         DONE | HELD => Ok(body),
         BUSY => Err(Fault::Crowded),
-        OVER_RATE => Err(Fault::OverRate),
         UNSERVED => Err(Fault::Unserved),
         _ => Err(Fault::Broker(text::inert(body))),
     }
@@ -95,7 +93,7 @@ pub fn is_answering(config: &Config) -> bool {
 /// One login's way to the broker.
 pub struct Channel {
     request: Request,
-    /// Open while the broker holds an answer of this login.
+    /// Open while the broker holds an answer of this login, or keeps it waiting.
     held: Option<UnixStream>,
 }
 

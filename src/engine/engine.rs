@@ -1,6 +1,6 @@
 //! One host's policy, store and logs.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::fmt::Display;
 
 use nix::unistd::User;
@@ -18,6 +18,8 @@ pub struct Engine {
     pub config: Config,
     pub(crate) spill: Spill,
     pub(crate) answers: Answers,
+    /// The store has kept this engine waiting once, and is not waited for again.
+    pub(crate) has_met_busy: Cell<bool>,
     secret: OnceCell<Secret>,
     syslog: Syslog,
     /// Each fault once, and whether it has been logged yet.
@@ -26,9 +28,17 @@ pub struct Engine {
 
 impl Engine {
     pub fn new(config: Config, syslog: impl Fn(Level, &str) + Send + 'static) -> Engine {
-        let (secret, complaints) = Default::default();
+        let (secret, complaints, has_met_busy) = Default::default();
         let (spill, answers) = (Spill::of(&config), Answers::of(&config));
-        Engine { spill, answers, config, secret, syslog: Box::new(syslog), complaints }
+        Engine {
+            spill,
+            answers,
+            has_met_busy,
+            config,
+            secret,
+            syslog: Box::new(syslog),
+            complaints,
+        }
     }
 
     pub(crate) fn secret(&self) -> &Secret {

@@ -29,8 +29,6 @@ pub enum Fault {
     NoBroker(PathBuf),
     #[error("the broker refused: {0}")]
     Broker(String),
-    #[error("this user has asked the broker too much within a minute")]
-    OverRate,
     #[error("the broker is busy with this user's other requests")]
     Crowded,
     #[error("the broker does not serve this user")]

@@ -12,13 +12,14 @@ use tierlock_policy::{Standing, Time};
 
 use crate::fault::During;
 use crate::ledger::ACCOUNTS;
-use crate::{Change, Config, Result, files, fingerprint, links, random};
+use crate::{Change, Config, Result, Scope, files, fingerprint, links, random};
 
 const MOST_IN_OWN_FOLDER: usize = 1024;
 const MOST_IN_SHARED_FOLDER: usize = 64;
 /// For each kind of record: unknown names, sources and networks.
 const SHARED_FOLDERS: u64 = 16;
-/// Ends the name of an administrator's change, which is never dropped.
+/// End the names of entries that a full folder drops first, and of those that it never drops.
+const SPARE: &str = ".spare";
 const KEPT: &str = ".keep";
 
 /// Stands for a record's key where the entry is a line for the journal.
@@ -111,14 +112,21 @@ impl Spill {
         let shelf = Shelf::of(&entry.record);
         let folder = self.dir.join(&shelf.folder);
         let time = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
-        let is_kept = matches!(entry.change, Change::Reset(_) | Change::Impose(..));
-        let name =
-            format!("{time:016x}{}{:x}{}", shelf.label, random(), if is_kept { KEPT } else { "" });
+        let ending = match entry.change {
+            Change::Reset(_) | Change::Impose(..) => KEPT,
+            // A service without privilege must not be able to push out what guards sshd.
+            Change::Failure { scope: Scope::Caller(_), .. }
+            | Change::Success { scope: Scope::Caller(_), .. }
+            | Change::Admission { .. } => SPARE,
+            _ => "",
+        };
+        let name = format!("{time:016x}{}{:x}{ending}", shelf.label, random());
         let make_folders =
             || files::create_dir(&self.dir, 0o700).and_then(|()| files::create_dir(&folder, 0o700));
         links::write(&folder.join(name), entry, make_folders).during("write", &folder)?;
 
-        let names = links::names(&folder).unwrap_or_default();
+        let mut names = links::names(&folder).unwrap_or_default();
+        names.sort_by_key(|name| !name.ends_with(SPARE));
         let excess = names.len().saturating_sub(shelf.capacity);
         for oldest in names.iter().filter(|name| !name.ends_with(KEPT)).take(excess) {
             let _ = fs::remove_file(folder.join(oldest));

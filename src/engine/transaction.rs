@@ -89,10 +89,12 @@ impl Engine {
                 return Ok(applied);
             }
         }
-        let fault = match self.write(reach, LOGIN_PATIENCE, &work) {
+        let patience = if self.has_met_busy.get() { Duration::ZERO } else { LOGIN_PATIENCE };
+        let fault = match self.write(reach, patience, &work) {
             Ok((applied, _)) => return Ok(applied),
             Err(fault) => fault,
         };
+        self.has_met_busy.set(matches!(fault, Fault::Busy));
         self.complain(format_args!("{fault}; using the spill area"));
         let ((applied, changed), _) = self.read_what_is_left(reach, &work)?;
         for record in changed {

@@ -120,14 +120,12 @@ fn requests_are_bounded_in_size_time_and_rate() {
 
     // The clock stands still, so this is all one minute.
     let mut session = locker(&host).start();
-    let passed = (0..120).filter(|_| session.log_in(&[PASSWORD]).passed()).count();
-    assert!(
-        (95..105).contains(&passed),
-        "over its rate, a caller is refused and gets no free guess: {passed}"
-    );
+    assert!((0..70).all(|_| session.log_in(&[PASSWORD]).passed()), "a login is only slowed down");
+    assert!(ask(&host, 1001, "J\"ping\"").starts_with('!'));
+    assert_has(locker(&host).fail(5).message(), "temporarily locked");
     host.login("bob").service("swaylock").as_uid(1002).assert_open();
     host.wait("1m");
-    locker(&host).assert_open();
+    assert!(ask(&host, 1001, "J\"ping\"").starts_with('+'));
 }
 
 #[test]
@@ -324,4 +322,37 @@ fn a_module_of_format_1_that_is_still_loaded_is_still_served() {
     (0..4).for_each(|_| assert_eq!(step("\x03\0\0\0"), "+\0\0\n"));
     assert!(step("\x03\0\0\0").starts_with("+\x01") && step("\0").starts_with("+\x01"));
     locker(&host).assert_refused();
+}
+
+#[test]
+fn a_broker_that_is_restarted_while_verifiers_work_counts_each_answer_as_it_turns_out() {
+    for (answer, failures) in [(PASSWORD, 0), ("wrong", 5)] {
+        let Some((host, broker)) = with_broker("") else { return };
+        let verifier = SlowVerifier::new(&host);
+        let database = host.login("bob").from(STRANGER).as_uid(POSTGRES);
+        let mut sessions = verifier.answer_all(&vec![database; 5], answer);
+        eventually("the verifier", || (verifier.entered() == 5).then_some(()));
+        drop(broker);
+        let _broker = host.start("broker");
+        assert_eq!(host.failures("bob"), 0);
+        verifier.release();
+        assert!(sessions.iter_mut().all(|it| it.finish_login(&[]).passed() == (failures == 0)));
+        assert_eq!(host.failures("bob"), failures);
+    }
+}
+
+#[test]
+fn a_held_store_and_many_dead_logins_do_not_carry_a_locked_login_past_the_brokers_deadline() {
+    let Some((host, _broker)) = with_broker("") else { return };
+    host.login("alice").from(STRANGER).fail(5);
+    let verifier = SlowVerifier::new(&host);
+    let others: Vec<_> = (0..8).map(|n| host.login(format!("user{n}")).from(ELSEWHERE)).collect();
+    let dying = verifier.answer_all(&others, "wrong");
+    eventually("the verifier", || (verifier.entered() == 8).then_some(()));
+    let store = std::fs::File::open(host.path("state/lock")).unwrap();
+    let _held = nix::fcntl::Flock::lock(store, nix::fcntl::FlockArg::LockExclusive).unwrap();
+    dying.iter().for_each(|session| session.signal(Signal::SIGKILL));
+    verifier.release();
+    drop(dying);
+    host.login("alice").from(STRANGER).as_uid(POSTGRES).assert_refused();
 }

@@ -5,7 +5,7 @@ use std::os::unix::net::UnixStream;
 
 use anyhow::{Result, ensure};
 use nix::unistd::User;
-use tierlock_engine::broker::{self, DONE, HELD, OVER_RATE, REFUSED, UNSERVED};
+use tierlock_engine::broker::{self, DONE, HELD, REFUSED, UNSERVED};
 use tierlock_engine::policy::Origin;
 use tierlock_engine::{Engine, Login, Reporter, Request, Step, Verdict, files, resolve, text};
 
@@ -18,7 +18,6 @@ use crate::log;
 pub fn serve(stream: &UnixStream, peer: &Peer, engine: &Engine) {
     if let Err(reason) = take_steps(stream, peer, engine) {
         let _ = broker::write_frame(stream, REFUSED, format!("{reason:#}").as_bytes());
-        let _ = engine.count_abandoned();
     }
 }
 
@@ -34,26 +33,27 @@ fn take_steps(stream: &UnixStream, peer: &Peer, engine: &Engine) -> Result<()> {
     let mut login = match begin(engine, peer, request)? {
         Begun::Login(login) => login,
         Begun::Settled(verdict) => return reply(DONE, &verdict),
-        Begun::Declined(status) => return Ok(broker::write_frame(stream, status, b"")?),
+        Begun::Unserved => return Ok(broker::write_frame(stream, UNSERVED, b"")?),
     };
-    loop {
+    let mut converse = || loop {
         let is_allowed = peer.role == Role::Root || !matches!(step, Step::PasswordChanged { .. });
         ensure!(is_allowed, "only root may report a password change");
+        peer.keep_to_rate();
         let verdict = engine.step(&mut login, &step);
-        if !login.holds_an_answer() {
+        if !login.holds_an_answer() && verdict != Verdict::Wait {
             return reply(DONE, &verdict);
         }
         reply(HELD, &verdict)?;
         (_, step) = next(None)?;
-    }
+    };
+    converse().inspect_err(|_| engine.hang_up(*login).unwrap_or_else(log::error))
 }
 
 pub enum Begun {
     Login(Box<Login>),
     /// After a fault.
     Settled(Verdict),
-    /// With the status that says why.
-    Declined(u8),
+    Unserved,
 }
 
 pub fn begin(engine: &Engine, peer: &Peer, request: Request) -> Result<Begun> {
@@ -69,15 +69,11 @@ pub fn begin(engine: &Engine, peer: &Peer, request: Request) -> Result<Begun> {
         _ if resolve(&request.user)?.is_some_and(|user| user.uid == peer.uid) => {
             (Reporter::Owner(uid), Origin { caller: uid, ..bare })
         }
-        // Before the rate is looked at, so that a busy service gets `on_error` like an idle one.
         _ => {
             warn_of_unserved(engine, peer, &bare.service);
-            return Ok(Begun::Declined(UNSERVED));
+            return Ok(Begun::Unserved);
         }
     };
-    if !peer.is_within_rate() {
-        return Ok(Begun::Declined(OVER_RATE));
-    }
     let begun = engine.begin(&Request { origin, ..request }, reporter);
     Ok(begun.map_or_else(Begun::Settled, |login| Begun::Login(login.into())))
 }

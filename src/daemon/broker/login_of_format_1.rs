@@ -3,7 +3,7 @@
 
 use anyhow::{Result, bail};
 use serde::{Deserialize, Serialize};
-use tierlock_engine::broker::{BUSY, DONE, OVER_RATE};
+use tierlock_engine::broker::DONE;
 use tierlock_engine::policy::{Factor, Guess, Span};
 use tierlock_engine::{self as engine, Engine, Failed, Proof, Request, format1};
 
@@ -34,6 +34,7 @@ pub fn step(engine: &Engine, peer: &Peer, body: &[u8]) -> Result<(u8, Vec<u8>)> 
     let (request, _ticket, step): (Request, u64, Step) = postcard::from_bytes(body)?;
     let verdict = match begin(engine, peer, request)? {
         Begun::Login(mut login) => {
+            peer.keep_to_rate();
             let verdict = engine.step(&mut login, &step.to_current());
             if let (Step::Succeed { passed_otp }, engine::Verdict::Passed { forgiven, .. }) =
                 (step, &verdict)
@@ -44,8 +45,7 @@ pub fn step(engine: &Engine, peer: &Peer, body: &[u8]) -> Result<(u8, Vec<u8>)> 
             verdict
         }
         Begun::Settled(verdict) => verdict,
-        Begun::Declined(OVER_RATE) => return Ok((BUSY, Vec::new())),
-        Begun::Declined(_) => bail!("it does not serve uid {}", peer.uid),
+        Begun::Unserved => bail!("it does not serve uid {}", peer.uid),
     };
     Ok((DONE, postcard::to_allocvec(&Verdict::from(verdict))?))
 }

@@ -27,7 +27,7 @@ pub enum Role {
 }
 
 impl Role {
-    /// Connections in a minute, and at once. A login makes three.
+    /// Requests in a minute, and connections at once. A login makes five requests.
     fn budget(self) -> (u32, u32) {
         match self {
             Role::User => (300, 8),
@@ -93,9 +93,16 @@ impl Drop for Peer<'_> {
 }
 
 impl Peer<'_> {
-    /// Spends one of the minute's connections.
+    /// Spends one of the minute's requests.
     pub fn is_within_rate(&self) -> bool {
         locked(&self.limits.rates).admit(self.uid, self.role.budget().0, now())
+    }
+
+    /// A login over its rate is slowed down and not refused, since its password may be right.
+    pub fn keep_to_rate(&self) {
+        if !self.is_within_rate() {
+            std::thread::sleep(std::time::Duration::from_millis(20));
+        }
     }
 
     /// Whether it is ten minutes since this peer was last told that it is not served.

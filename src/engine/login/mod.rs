@@ -26,6 +26,7 @@ pub struct Login {
     /// On the answer that counts as a failure if this login is dropped.
     hold: Option<Hold>,
     has_waited: bool,
+    is_brokered: bool,
     /// Letting it in would change no record.
     is_routine: bool,
     /// An ordinary user runs this very process, and so can limit, stop or kill it.
@@ -63,6 +64,7 @@ impl Engine {
             standing: None,
             hold: None,
             has_waited: false,
+            is_brokered: reporter != Reporter::Module,
             is_routine: false,
             open_at: None,
             is_at_users_mercy,
@@ -121,7 +123,7 @@ impl Engine {
     /// For a login whose failure could not be counted. It logs why.
     pub fn verdict_on(&self, fault: &Fault, is_at_users_mercy: bool) -> Verdict {
         let is_refused = self.config.on_error == OnError::Deny
-            || matches!(fault, Fault::OverRate | Fault::Crowded)
+            || matches!(fault, Fault::Crowded)
             || (is_at_users_mercy && (fault.is_starvation() || matches!(fault, Fault::Busy)));
         let outcome =
             if is_refused { "refusing the login" } else { "on_error lets the verifier decide" };

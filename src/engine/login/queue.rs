@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use tierlock_policy::{Factor, Guess, Span, Standing};
 
 use super::{Login, Verdict, outcome};
-use crate::answers::{Answer, Hold, Label};
+use crate::answers::{Answer, Label};
 use crate::{Change, Engine, Fault, Result, now, random};
 
 /// After this long, the caller is told to ask again. It is less than the broker's deadline.
@@ -52,7 +52,8 @@ impl Engine {
             return Ok(None);
         }
         let (attempt, facts) = (login.attempt.clone(), login.facts.clone());
-        let hold = self.answers.hold(label, &Answer { attempt, scope: login.scope, facts })?;
+        let answer = Answer { attempt, scope: login.scope, facts, is_brokered: login.is_brokered };
+        let hold = self.answers.hold(label, &answer)?;
         let label = login.hold.insert(hold).label;
         let has_room = self.has_room(login, standing, label)?;
         let verdict = self.check(login)?;
@@ -79,7 +80,7 @@ impl Engine {
             return Ok(true);
         }
         let stalled = rivals.iter().filter(|it| it.at.0.abs_diff(own.at.0) > STALLED.0);
-        stalled.into_iter().try_for_each(|label| self.count_as_failed(*label))?;
+        stalled.into_iter().try_for_each(|label| self.take_over(*label, |_| true))?;
         Ok(false)
     }
 
@@ -103,14 +104,19 @@ impl Engine {
     /// Counts the answers of logins that have died. There is no background job to do it.
     pub fn count_abandoned(&self) -> Result<()> {
         let abandoned = self.answers.abandoned(&self.answers.labels()?)?;
-        abandoned.into_iter().try_for_each(|label| self.count_as_failed(label))
+        abandoned.into_iter().try_for_each(|label| self.take_over(label, |it| !it.is_brokered))
     }
 
-    fn count_as_failed(&self, label: Label) -> Result<()> {
-        let Some((hold, answer)): Option<(Hold, _)> = self.answers.take_over(label)? else {
+    /// For the broker, whose caller has gone before its answer's verdict.
+    pub fn hang_up(&self, login: Login) -> Result<()> {
+        login.hold.as_ref().map_or(Ok(()), |hold| self.take_over(hold.label, |_| true))
+    }
+
+    fn take_over(&self, label: Label, counts: fn(&Answer) -> bool) -> Result<()> {
+        let Some((hold, answer)) = self.answers.take_over(label)? else {
             return Ok(());
         };
-        if let Some(Answer { attempt, scope, facts }) = answer {
+        if let Some(Answer { attempt, scope, facts, .. }) = answer.filter(counts) {
             let guess = Guess { is_unreported: true, ..Guess::wrong(label.factor) };
             let change = Change::Failure { attempt, scope, guess };
             let applied = self.submit_at(&change, Some(label.at), |_| Ok(()))?;
