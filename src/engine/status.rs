@@ -39,9 +39,10 @@ pub struct LockStatus {
     pub rule: String,
     pub factor: Option<Factor>,
     pub since: String,
-    /// `None`, as is `remaining_seconds`, for a lock that lasts until it is reset.
+    /// `None`, as are the next two, for a lock that lasts until it is reset.
     pub until: Option<String>,
     pub remaining_seconds: Option<u64>,
+    pub length_seconds: Option<u64>,
     pub earned_by: Vec<String>,
     /// The innermost circle that it reaches.
     pub circle: Circle,
@@ -88,6 +89,7 @@ impl LockStatus {
             // Rounded up, so that the lock has ended by the time shown.
             until: lock.until().map(|until| (until + Span(999)).to_second()),
             remaining_seconds: lock.until().map(|until| (until - now).ceil(Span::SECOND)),
+            length_seconds: lock.until().map(|_| lock.rank.length.ceil(Span::SECOND)),
             earned_by: lock.earned_by.iter().map(Source::to_string).collect(),
             circle: lock.circle,
             cause: lock.cause,
