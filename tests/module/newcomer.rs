@@ -7,8 +7,9 @@ use tierlock_tests::*;
 #[test]
 fn without_a_terminal_make_try_plays_an_attack() {
     let run = Run::of(&mut Command::new(built("try")));
-    assert_has(&run.stderr, "event=ACCOUNT_LOCKED_TEMP");
+    assert_eq!(run.stderr, "");
     let shown = run.ok();
+    assert!(shown.lines().count() < 50, "{shown}");
     assert_has(&shown, "temporarily locked for 15 minutes");
     assert_has(&shown, "1 lock lifted");
     assert_eq!(

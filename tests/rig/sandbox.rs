@@ -66,6 +66,11 @@ impl Sandbox {
     /// Points `pam_tierlock.so` at the release build and this policy, with `args` added, and puts
     /// the stand-in verifier in the place of `pam_unix.so`.
     pub fn set_stack(&self, service: &str, stack: &str, args: &str) {
+        self.set_stack_of(built, service, stack, args);
+    }
+
+    /// As [`Sandbox::set_stack`], with the files of another build.
+    pub fn set_stack_of(&self, built: fn(&str) -> PathBuf, service: &str, stack: &str, args: &str) {
         let module = format!(
             "{} conf={} {args}",
             built("libpam_tierlock.so").display(),

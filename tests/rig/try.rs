@@ -1,11 +1,12 @@
 //! `make try`: the real module through the real libpam, with a private stack and store.
 
 use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
 use std::process::Command;
 
 use nix::unistd::{User, getuid};
 use tierlock_rig::libpam::{self, Item, Pam, Person};
-use tierlock_rig::sandbox::{DEBIAN_STACK, PASSWORD, Sandbox, built};
+use tierlock_rig::sandbox::{DEBIAN_STACK, PASSWORD, Sandbox};
 
 const HOME: &str = "192.0.2.10";
 const STRANGER: &str = "203.0.113.7";
@@ -14,8 +15,14 @@ const HELP: &str = "\
 Type a password to log in, or:
   /from ADDRESS   log in from another address
   /status         run `tierlock status`
+  /log            run `tierlock log`
   /reset          run `tierlock reset`
   /quit";
+
+/// A file of the build that this program is part of.
+fn built(name: &str) -> PathBuf {
+    std::env::current_exe().expect("this program has a path").with_file_name(name)
+}
 
 struct Typist<'a>(&'a str);
 
@@ -25,7 +32,8 @@ impl Person for Typist<'_> {
     }
 
     fn hear(&mut self, message: &str) {
-        println!("  > {message}");
+        let quoted = textwrap::Options::new(78).initial_indent("  > ").subsequent_indent("  > ");
+        println!("{}", textwrap::fill(message, quoted));
     }
 }
 
@@ -40,6 +48,7 @@ impl Demo {
         match line.split_once(' ').unwrap_or((line, "")) {
             ("/from", address) if !address.is_empty() => self.from = address.trim().into(),
             ("/status", _) => self.tierlock("status"),
+            ("/log", _) => self.tierlock("log"),
             ("/reset", _) => self.tierlock("reset"),
             _ if line.starts_with('/') => println!("{HELP}"),
             _ => self.log_in(line),
@@ -60,7 +69,7 @@ impl Demo {
     }
 
     fn prompt(&self) -> String {
-        format!("\n{} from {}, password: ", self.user, self.from)
+        format!("{} from {}, password: ", self.user, self.from)
     }
 
     fn play(&mut self, title: &str, from: &str, lines: &[&str]) {
@@ -78,14 +87,15 @@ impl Demo {
 fn main() -> io::Result<()> {
     let user = User::from_uid(getuid())?.expect("this uid has a name").name;
     let mut demo = Demo { sandbox: Sandbox::new("/tmp"), user, from: HOME.into() };
-    demo.sandbox.set_stack("sshd", DEBIAN_STACK, "");
-    libpam::show_syslog();
-    println!(
-        "This is a private PAM stack, and no system file changes. The password is \"{PASSWORD}\"."
-    );
+    let is_played = !io::stdin().is_terminal();
+    // A person should feel the delay after a wrong password. A story need not wait for it.
+    demo.sandbox.set_stack_of(built, "sshd", DEBIAN_STACK, if is_played { "nodelay" } else { "" });
+    libpam::mute_syslog();
+    println!("This PAM stack is private: no system file changes.");
+    println!("The password is \"{PASSWORD}\".");
     demo.play("The owner logs in, which makes this address familiar", HOME, &[PASSWORD]);
 
-    if !io::stdin().is_terminal() {
+    if is_played {
         demo.play(
             "A stranger guesses",
             STRANGER,
