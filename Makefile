@@ -9,7 +9,7 @@ SOURCES  := Cargo.toml Cargo.lock $(shell find src -type f)
 PRODUCT  := $(OUT)/.product
 RIG      := $(OUT)/.rig
 
-.PHONY: build try test test-boot flood bench order fuzz lint clean
+.PHONY: build try test test-boot test-mixed flood bench order fuzz lint clean
 
 build: $(PRODUCT)
 
@@ -46,6 +46,19 @@ $(BOOT)/base.done: tests/boot/base.sh
 $(BOOT)/disk.img: $(BOOT)/base.done $(PRODUCT) $(shell find conf packaging -type f) $(addprefix tests/boot/,agent.sh pack.sh prepare.sh)
 	$(MAKE) deb DEB_DIR=$(BOOT)/deb
 	tests/boot/pack.sh $(BOOT) $(BOOT)/deb/tierlock_*.deb
+
+# A fleet of this tree and release 0.1.0, which is built from the git history.
+EARLIER := target/earlier
+test-mixed: $(EARLIER)/target/release/tierlockd $(PRODUCT) $(RIG)
+	@scripts/deps test
+	$(OWNER) env EARLIER_RELEASE=$(abspath $(<D)) cargo test --workspace --locked --test daemon -- --ignored fleet_releases
+
+$(EARLIER)/target/release/tierlockd:
+	@scripts/deps build
+	$(OWNER) mkdir -p $(EARLIER)
+	$(OWNER) git archive --output $(EARLIER)/source.tar dcd93e9
+	$(OWNER) tar -C $(EARLIER) -xf $(EARLIER)/source.tar
+	$(CARGO) build --release --locked --manifest-path $(EARLIER)/Cargo.toml --target-dir $(EARLIER)/target
 
 # One test of floods is too slow for the suite.
 flood: $(PRODUCT) $(RIG)

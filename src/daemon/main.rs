@@ -7,6 +7,7 @@ mod broker;
 mod follow;
 mod limit;
 mod log;
+mod merge;
 mod program;
 mod relay;
 

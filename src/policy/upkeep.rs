@@ -19,26 +19,29 @@ impl<Party> Tally<Party> {
         });
     }
 
-    /// Ends the locks whose time is up. The failures that earned one have then served it.
-    fn end_locks(
-        &mut self,
-        now: Time,
-        earned: impl Fn(&Lock, &Failure<Party>) -> bool,
-    ) -> Vec<Lock> {
-        let ended: Vec<Lock> = self.locks.extract_if(.., |lock| !lock.is_running(now)).collect();
-        for lock in ended.iter().filter(|lock| !lock.is_manual()) {
-            self.failures
-                .iter_mut()
-                .filter(|it| it.factor == lock.factor && it.at <= lock.since && earned(lock, it))
-                .for_each(|failure| failure.served = failure.served.max(lock.rank));
+    /// Takes out the locks whose time is up.
+    fn end_locks(&mut self, now: Time) -> Vec<Lock> {
+        self.locks.extract_if(.., |lock| !lock.is_running(now)).collect()
+    }
+
+    /// The failures that earned the lock count only toward higher ones from now on.
+    fn mark_served(&mut self, lock: &Lock, earned: impl Fn(&Failure<Party>) -> bool) {
+        let is_served = |it: &&mut Failure<Party>| {
+            !lock.is_manual() && it.factor == lock.factor && it.at <= lock.since && earned(it)
+        };
+        for failure in self.failures.iter_mut().filter(is_served) {
+            failure.served = failure.served.max(lock.rank);
         }
-        ended
     }
 }
 
 impl SourceRecord {
     pub fn expire(&mut self, now: Time) -> Vec<Lock> {
-        self.end_locks(now, |lock, failure| failure.circle >= lock.circle)
+        self.end_locks(now).into_iter().inspect(|lock| self.serve(lock)).collect()
+    }
+
+    pub fn serve(&mut self, lock: &Lock) {
+        self.mark_served(lock, |failure| failure.circle >= lock.circle);
     }
 }
 
@@ -52,7 +55,11 @@ impl AccountRecord {
     /// Digests of wrong passwords go too, a day after their last use.
     pub fn expire(&mut self, now: Time) -> Vec<Lock> {
         self.repeats.retain(|repeat| now - repeat.at < Span::DAY);
-        self.tally.end_locks(now, |lock, failure| lock.earned_by.contains(&failure.party))
+        self.tally.end_locks(now).into_iter().inspect(|lock| self.serve(lock)).collect()
+    }
+
+    pub fn serve(&mut self, lock: &Lock) {
+        self.tally.mark_served(lock, |failure| lock.earned_by.contains(&failure.party));
     }
 
     pub fn prune(&mut self, familiar_for: Span, now: Time) {

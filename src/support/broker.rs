@@ -6,8 +6,10 @@ use anyhow::Result;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tierlock_engine::broker::{CALL, exchange};
-use tierlock_engine::policy::{AccountRecord, Source, SourceRecord, Time};
+use tierlock_engine::policy::Time;
 use tierlock_engine::{Config, Event};
+
+use crate::fleet::News;
 
 /// The channels on which an owner can be told of a lock.
 pub const OWNER_CHANNELS: [&str; 3] = ["mail", "sms", "push"];
@@ -45,7 +47,7 @@ pub enum Call {
         since: Time,
         address: Option<String>,
     },
-    Share(Vec<Shared>),
+    Share(Vec<News>),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -59,24 +61,6 @@ pub struct Lifted {
     pub must_change_password: bool,
     /// Another lock remains.
     pub is_still_locked: bool,
-}
-
-/// What the fleet's events come to, for one account or source.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Shared {
-    pub record: SharedRecord,
-    /// The last reset, on any host.
-    pub reset: Option<Time>,
-    /// The start of each lock that an owner has lifted.
-    pub lifted: Vec<Time>,
-    /// This host's failures that earned a lock only together with other hosts'.
-    pub earned_here: Vec<Event>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum SharedRecord {
-    Account(String, AccountRecord),
-    Source(Source, SourceRecord),
 }
 
 pub fn call<T: DeserializeOwned>(config: &Config, call: &Call) -> Result<T> {

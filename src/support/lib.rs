@@ -4,6 +4,7 @@
 
 pub mod broker;
 pub mod false_locks;
+pub mod fleet;
 pub mod geoip;
 pub mod settings;
 pub mod syslog;

@@ -17,6 +17,8 @@ fn four_failures_send_nothing_and_five_send_one_mail_each_to_the_administrator_a
         "[tierlock] HOST: your account is locked for 15 minutes
 Your account is locked for 15 minutes after too many wrong passwords.
 
+Your usual addresses still work: those where you have logged in with your password within 30 days. Your SSH keys still work.
+
   Host     HOST
   Account  alice
   When     2026-02-03T14:32:18Z
@@ -34,6 +36,50 @@ The lock ends by itself. If this was not you, someone is guessing your password.
         (1, 1, 0)
     );
     assert_eq!(site.events("SUSPICIOUS_ACTIVITY")[1]["user"], "alice");
+}
+
+#[test]
+fn the_owner_is_told_what_still_works_only_where_that_is_true() {
+    let cases = [
+        ("", STRANGER, "30 days. Your SSH keys still work.\n"),
+        ("", HOME, "30 days, except an address that caused the lock. Your SSH keys"),
+        (
+            "source.shared = [\"192.0.2.1\"]",
+            STRANGER,
+            "30 days, except a proxy that many people share.",
+        ),
+        ("account.deny_key_logins = true", STRANGER, "within 30 days.\n"),
+        ("account.spare_familiar = false", STRANGER, "passwords.\n\nYour SSH keys still work.\n"),
+        (
+            "account = { spare_familiar = false, deny_key_logins = true }",
+            STRANGER,
+            "passwords.\n\n  Host",
+        ),
+    ];
+    for (policy, from, words) in cases {
+        let site = Site::new(policy, "");
+        let office = site.login("alice").from(ELSEWHERE);
+        office.assert_open();
+        site.login("alice").from(HOME).assert_open();
+        site.login("alice").from(from).fail(5);
+        let mail = site.mail.text(ALICE, 1);
+        assert_has(&mail, words);
+        assert_eq!(mail.contains("addresses still work"), office.right().passed());
+        assert_eq!(
+            mail.contains("keys still work"),
+            site.login("alice").from(from).by_key().passed()
+        );
+    }
+}
+
+#[test]
+fn failures_that_nobody_reported_are_not_called_wrong_passwords() {
+    let unreported = "auth required pam_tierlock.so preauth\nauth required pam_unix.so\n";
+    let site = Site::on(Host::with_stack(unreported, ""), "");
+    site.login("alice").from(STRANGER).fail(5);
+    assert_eq!(site.events("LOGIN_FAILED")[0]["reason"], "UNREPORTED");
+    assert_has(site.mail.text(ALICE, 1), "for 15 minutes after too many failed logins.");
+    site.mail.received("").iter().for_each(|mail| assert_lacks(mail.to_string(), "wrong"));
 }
 
 fn hostname() -> String {
@@ -97,7 +143,13 @@ fn a_distributed_attack_is_critical_and_is_caught_again_as_it_goes_on_against_th
     attack();
     assert_has(site.mail.text(ALICE, 1), "CRITICAL: ");
     assert_has(site.mail.text(ALICE, 1), "203.0.113.1, 203.0.113.2, 203.0.113.3, 203.0.113.4");
-    assert_has(site.mail.text(ADMIN, 2), "distributed attack");
+    let sources = "From     203.0.113.1, 203.0.113.2, 203.0.113.3, 203.0.113.4\n";
+    for part in
+        ["distributed attack on account alice\n", "The account is locked for 24 hours.", sources]
+    {
+        assert_has(site.mail.text(ADMIN, 2), part);
+    }
+    assert_has(site.mail.text(ADMIN, 1), sources);
     assert_has(site.web.text("/webhook", 1), "POSSIBLE_CREDENTIAL_STUFFING_ATTACK");
     site.web.wait_for("/sms", 1);
     site.web.wait_for("/push", 1);

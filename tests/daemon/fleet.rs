@@ -4,14 +4,14 @@ use std::net::Ipv4Addr;
 
 use tierlock_tests::*;
 
-struct Hub {
-    address: Ipv4Addr,
-    redis: Option<Redis>,
-    mail: Server,
+pub struct Hub {
+    pub address: Ipv4Addr,
+    pub redis: Option<Redis>,
+    pub mail: Server,
 }
 
 impl Hub {
-    fn new() -> Hub {
+    pub fn new() -> Hub {
         let address = new_loopback();
         Hub {
             address,
@@ -20,11 +20,11 @@ impl Hub {
         }
     }
 
-    fn members<const N: usize>(&self, names: [&str; N]) -> [Member; N] {
+    pub fn members<const N: usize>(&self, names: [&str; N]) -> [Member; N] {
         names.map(|name| Member::join(name, self.address, ""))
     }
 
-    fn run(&self, args: &[&str]) -> String {
+    pub fn run(&self, args: &[&str]) -> String {
         self.redis.as_ref().unwrap().run(args)
     }
 }

@@ -6,6 +6,8 @@ mod browser;
 mod channels;
 mod delivery;
 mod fleet;
+mod fleet_locks;
+mod fleet_releases;
 mod journal;
 mod metrics;
 mod receivers;

@@ -89,6 +89,18 @@ fn opening_changes_nothing_and_the_right_code_unlocks_once_and_invites_a_new_pas
 }
 
 #[test]
+fn the_page_says_what_still_works_until_an_administrator_locks_the_account() {
+    let site = Site::new(ONE_STRIKE, SETTINGS);
+    let link = lock_alice(&site, 1);
+    assert_has(get(&link, &[]).1, "within 30 days. Your SSH keys still work.");
+    assert_has(get(&format!("{link}?lang=fr"), &[]).1, "Vos clés SSH fonctionnent toujours.");
+    site.wait("1s");
+    site.tierlock("lock alice").ok();
+    let (status, page) = get(&link, &[]);
+    assert_eq!((status, page.contains("still work")), (200, false));
+}
+
+#[test]
 fn five_wrong_codes_spend_the_link_and_resending_is_limited() {
     let site = Site::new(ONE_STRIKE, SETTINGS);
     let link = lock_alice(&site, 1);

@@ -21,7 +21,7 @@ pub fn answer(files: &Files, peer: &Peer, call: Call) -> Result<Vec<u8>> {
     Ok(match call {
         Call::Ping => to_vec(&())?,
         Call::Status { user } => {
-            let account = peer.account(engine, &user, is_root)?;
+            let account = peer.account(engine, &user, peer.is_trusted())?;
             let mut status = engine.inspect(|ledger| engine.account_status(ledger, &account))?;
             // An administrator's note is not for the user.
             status.locks.iter_mut().for_each(|lock| lock.reason = None);

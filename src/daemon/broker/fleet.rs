@@ -1,170 +1,176 @@
 //! Puts what the fleet has seen into the store. Whatever the relay says, it touches neither root's
 //! account, nor a local source, nor an administrator's lock.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use anyhow::Result;
 use tierlock_engine::policy::{
-    Account, AccountRecord, Effect, Factor, Lock, Rule, Source, Tally, Target,
+    Account, AccountRecord, Attempt, Circle, Effect, Lock, Membership, Origin, Rule, Time,
 };
 use tierlock_engine::{Engine, Event, Facts, Ledger, Scope, Subject, text};
-use tierlock_support::broker::{Shared, SharedRecord};
+use tierlock_support::fleet::{Name, News, Seen};
 
-pub fn install(engine: &Engine, batch: &[Shared]) -> Result<()> {
-    let mut known = Vec::new();
-    for shared in batch {
-        known.extend(subject_of(engine, &shared.record)?.map(|subject| (subject, shared)));
+use crate::merge::{self, Record, Told, is_shareable};
+
+/// So that logins get their turn during a reset of everything.
+const PER_TRANSACTION: usize = 2000;
+
+/// The accounts that the news names, looked up before the store is locked.
+struct Users<'a> {
+    engine: &'a Engine,
+    known: BTreeMap<&'a str, (Account, Membership)>,
+}
+
+pub fn install(engine: &Engine, batch: &[News]) -> Result<()> {
+    let (users, mut work) = (Users::of(engine, batch)?, Vec::new());
+    for news in batch {
+        let subjects = match &news.name {
+            Some(Name::Account(name)) => Vec::from_iter(
+                users.known.get(name.as_str()).map(|it| Subject::Account(it.0.clone())),
+            ),
+            Some(Name::Source(source)) => vec![Subject::Source(source.clone())],
+            None => engine.inspect(|ledger| {
+                let accounts = ledger.accounts()?.into_iter().map(Subject::Account);
+                Ok(accounts.chain(ledger.sources()?.into_iter().map(Subject::Source)).collect())
+            })?,
+        };
+        work.extend(subjects.into_iter().filter(is_in_reach).map(|subject| (subject, news)));
     }
-    let events = engine.transact(|ledger| {
-        known
-            .iter()
-            .map(|(subject, shared)| install_one(ledger, subject, shared))
-            .collect::<Result<Vec<_>, _>>()
-    })?;
-    engine.publish(&events.concat());
+    for chunk in work.chunks(PER_TRANSACTION) {
+        let events: Vec<Vec<Event>> = engine.transact(|ledger| {
+            chunk.iter().map(|(subject, news)| install_one(ledger, &users, subject, news)).collect()
+        })?;
+        engine.publish(&events.concat());
+    }
     Ok(())
 }
 
-/// Accounts match by name, since uids differ from host to host.
-fn subject_of(engine: &Engine, record: &SharedRecord) -> Result<Option<Subject>> {
-    Ok(match record {
-        SharedRecord::Account(name, _) => {
+fn is_in_reach(subject: &Subject) -> bool {
+    match subject {
+        Subject::Account(account) => account.uid.is_some_and(|uid| uid != 0),
+        Subject::Source(source) => is_shareable(source) && source.is_lockable(),
+    }
+}
+
+impl<'a> Users<'a> {
+    /// Accounts match by name, since uids differ from host to host.
+    fn of(engine: &'a Engine, batch: &'a [News]) -> Result<Self> {
+        let mut names = BTreeSet::new();
+        for news in batch {
+            if let Some(Name::Account(name)) = &news.name {
+                names.insert(name.as_str());
+            }
+            let seen =
+                news.failures.iter().map(|it| &it.0).chain(news.logins.iter().map(|it| &it.0));
+            names.extend(seen.filter_map(|seen| seen.user.as_deref()));
+        }
+        let mut known = BTreeMap::new();
+        for name in names {
             let account = engine.account(name.as_bytes())?;
-            (account.uid.is_some_and(|uid| uid != 0) && account.name == *name)
-                .then_some(Subject::Account(account))
+            if account.uid.is_some() && account.name == name {
+                let membership = engine.membership(&account)?;
+                known.insert(name, (account, membership));
+            }
         }
-        SharedRecord::Source(source, _) => {
-            (is_shareable(source) && source.is_lockable()).then(|| Subject::Source(source.clone()))
-        }
-    })
+        Ok(Users { engine, known })
+    }
+
+    /// An account that this host lacks still counts against its source.
+    fn attempt(&self, seen: &Seen) -> Attempt {
+        let name = seen.user.as_deref().unwrap_or("?");
+        let unknown = || (Account { name: text::inert(name), uid: None }, Membership::default());
+        let (account, membership) = self.known.get(name).cloned().unwrap_or_else(unknown);
+        let origin = Origin { service: text::inert(&seen.origin.service), ..seen.origin.clone() };
+        self.engine.config.policy().attempt(account, &membership, &origin)
+    }
 }
 
-fn is_shareable(source: &Source) -> bool {
-    let name = source.to_string();
-    source.is_remote() && text::inert(&name) == name
-}
-
-/// Returns the events of the locks that this lifts here, or that this host is to announce.
+/// Returns the events of the locks that this lifts or starts here.
 fn install_one(
     ledger: &mut Ledger,
+    users: &Users,
     subject: &Subject,
-    shared: &Shared,
+    news: &News,
 ) -> tierlock_engine::Result<Vec<Event>> {
-    let mut events = Vec::new();
-    for scope in ledger.scopes(subject)?.into_iter().filter(|scope| *scope != Scope::Fleet) {
-        let lifted: Vec<Effect> =
-            clear(ledger, subject, scope, shared)?.into_iter().map(Effect::Lifted).collect();
-        events.extend(
-            Facts::about(subject, scope)
-                .events(&lifted, ledger.now(), |it| it.by = Some(Event::BY_FLEET.into())),
-        );
+    let (now, mut events) = (ledger.now(), Vec::new());
+    for scope in ledger.scopes(subject)? {
+        let lifted = match subject {
+            Subject::Account(account) => {
+                let mut record = ledger.account(account, scope)?;
+                let lifted = merge::clear(&mut record, &news.clearings);
+                ledger.put_account(account, scope, &record).map(|()| lifted)?
+            }
+            Subject::Source(source) => {
+                let mut record = ledger.source(source, scope)?;
+                let lifted = merge::clear(&mut record, &news.clearings);
+                ledger.put_source(source, scope, &record).map(|()| lifted)?
+            }
+        };
+        if scope != Scope::Fleet {
+            let lifted: Vec<Effect> = lifted.into_iter().map(Effect::Lifted).collect();
+            let by_fleet = |event: &mut Event| event.by = Some(Event::BY_FLEET.into());
+            events.extend(Facts::about(subject, scope).events(&lifted, now, by_fleet));
+        }
     }
-    let (fleets, own) = match (subject, shared.record.clone()) {
-        (Subject::Account(account), SharedRecord::Account(_, record)) => {
-            let (record, mut own) =
-                (vetted(record, account), ledger.account(account, Scope::Host)?);
-            adopt_logins(&mut own, &record);
-            ledger.put_account(account, Scope::Fleet, &record)?;
-            ledger.put_account(account, Scope::Host, &own)?;
-            (record.tally.locks, own.tally.locks)
+    if let Subject::Account(account) = subject {
+        for (seen, _) in news.logins.iter().filter(|(seen, _)| !seen.is_own && seen.at <= now) {
+            let Attempt { source, rules, .. } = users.attempt(seen);
+            if is_shareable(&source) && !rules.is_shared && now - seen.at < rules.familiar_for {
+                ledger.note_past_login(account, Scope::Host, &source, seen.at)?;
+            }
         }
-        (Subject::Source(source), SharedRecord::Source(_, mut record)) => {
-            record.locks.retain(|lock| {
-                lock.target == Target::Source && lock.earned_by.is_empty() && !lock.is_manual()
-            });
-            record
-                .failures
-                .iter_mut()
-                .for_each(|failure| failure.party = text::inert(&failure.party));
-            ledger.put_source(source, Scope::Fleet, &record)?;
-            (record.locks, ledger.source(source, Scope::Host)?.locks)
-        }
-        _ => return Ok(events),
+    }
+    let mut circle_of = |attempt: &Attempt| {
+        ledger.case(attempt, Scope::Host).map_or(Circle::Strangers, |case| case.standing.circle)
     };
-    for lock in &fleets {
-        let is_known = own.contains(lock)
-            || own.iter().chain(&fleets).any(|other| other != lock && covers(other, lock));
-        if let Some(failure) =
-            shared.earned_here.iter().find(|failure| failure.time == lock.since && !is_known)
-        {
-            ledger.impose(subject, Scope::Host, lock)?;
-            events.extend(announcement(subject, lock, failure));
+    let told = Told::of(news, &|seen| users.attempt(seen), &mut circle_of, now);
+    let started = match subject {
+        Subject::Account(account) => {
+            let (own, others) =
+                (ledger.account(account, Scope::Host)?, ledger.account(account, Scope::Fleet)?);
+            let (own, others, started) = merged(own, others, &told, now);
+            ledger.put_account(account, Scope::Host, &own)?;
+            ledger.put_account(
+                account,
+                Scope::Fleet,
+                &AccountRecord { uid: account.uid, ..others },
+            )?;
+            started
         }
+        Subject::Source(source) => {
+            let (own, others) =
+                (ledger.source(source, Scope::Host)?, ledger.source(source, Scope::Fleet)?);
+            let (own, others, started) = merged(own, others, &told, now);
+            ledger.put_source(source, Scope::Host, &own)?;
+            ledger.put_source(source, Scope::Fleet, &others)?;
+            started
+        }
+    };
+    for (lock, place) in started {
+        let (failure, _) = &news.failures[place];
+        let attempt = users.attempt(failure);
+        let facts = Facts {
+            source: Some(attempt.source.to_string()),
+            address: failure.origin.address.map(|address| address.to_string()),
+            service: Some(attempt.service),
+            ..Facts::about(subject, Scope::Host)
+        };
+        let attack = (lock.rule == Rule::Distributed).then_some(Effect::DistributedAttack);
+        let effects: Vec<Effect> = attack.into_iter().chain([Effect::Locked(lock)]).collect();
+        events.extend(facts.events(&effects, now, |_| ()));
     }
     Ok(events)
 }
 
-/// Hosts that were cut off from each other can each end with a lock for the same attack.
-fn covers(other: &Lock, lock: &Lock) -> bool {
-    let has_same_cause =
-        lock.earned_by.is_empty() || lock.earned_by.iter().any(|it| other.earned_by.contains(it));
-    !other.is_manual() && other.rank >= lock.rank && has_same_cause
-}
-
-/// Applies other hosts' resets and unlocks to one of this host's records. Returns what they lift.
-fn clear(
-    ledger: &mut Ledger,
-    subject: &Subject,
-    scope: Scope,
-    shared: &Shared,
-) -> tierlock_engine::Result<Vec<Lock>> {
-    match subject {
-        Subject::Account(account) => {
-            let mut record = ledger.account(account, scope)?;
-            let lifted = clear_tally(&mut record.tally, shared, Source::is_remote);
-            ledger.put_account(account, scope, &record).map(|()| lifted)
-        }
-        Subject::Source(source) => {
-            let mut record = ledger.source(source, scope)?;
-            let lifted = clear_tally(&mut record, shared, |_| true);
-            ledger.put_source(source, scope, &record).map(|()| lifted)
-        }
-    }
-}
-
-/// An administrator's reset clears all before it. An owner's unlock clears one lock, and the
-/// remote failures up to it.
-fn clear_tally<Party>(
-    tally: &mut Tally<Party>,
-    shared: &Shared,
-    is_remote: fn(&Party) -> bool,
-) -> Vec<Lock> {
-    let is_lifted =
-        |lock: &Lock| Some(lock.since) <= shared.reset || shared.lifted.contains(&lock.since);
-    let lifted: Vec<Lock> =
-        tally.locks.extract_if(.., |lock| !lock.is_manual() && is_lifted(lock)).collect();
-    let last_unlock = shared.lifted.iter().max().copied();
-    tally.failures.retain(|it| {
-        Some(it.at) > shared.reset && (Some(it.at) > last_unlock || !is_remote(&it.party))
-    });
-    lifted
-}
-
-fn vetted(mut record: AccountRecord, account: &Account) -> AccountRecord {
-    record.tally.locks.retain(|lock| lock.target == Target::Account && !lock.is_manual());
-    record.tally.locks.iter_mut().for_each(|lock| lock.earned_by.retain(is_shareable));
-    record.tally.failures.retain(|failure| is_shareable(&failure.party));
-    record.logins.retain(|login| is_shareable(&login.source));
-    AccountRecord { uid: account.uid, repeats: Vec::new(), ..record }
-}
-
-/// A login on any host makes its source familiar here, and forgives its failures here.
-fn adopt_logins(own: &mut AccountRecord, fleets: &AccountRecord) {
-    for login in fleets.logins.iter().rev() {
-        own.befriend(&login.source, login.at);
-        let failures = own.tally.failures.iter_mut();
-        failures
-            .filter(|it| {
-                it.party == login.source && it.factor == Factor::Password && it.at < login.at
-            })
-            .for_each(|it| it.forgiven = true);
-    }
-}
-
-fn announcement(subject: &Subject, lock: &Lock, failure: &Event) -> Vec<Event> {
-    let about = Facts::about(subject, Scope::Host);
-    let [source, address, service] = [&failure.source, &failure.address, &failure.service]
-        .map(|it| it.as_ref().map(text::inert));
-    let facts = Facts { source: about.source.clone().or(source), address, service, ..about };
-    let attack = (lock.rule == Rule::Distributed).then_some(Effect::DistributedAttack);
-    let effects: Vec<Effect> = attack.into_iter().chain([Effect::Locked(lock.clone())]).collect();
-    facts.events(&effects, lock.since, |_| ())
+/// The fleet's record holds the other hosts' locks, and nothing else.
+fn merged<R: Record>(
+    mut own: R,
+    mut others: R,
+    told: &Told,
+    now: Time,
+) -> (R, R, Vec<(Lock, usize)>) {
+    let mut locks = std::mem::take(&mut others.tally().locks);
+    let (started, mut others) = (merge::merge(&mut own, &mut locks, told, now), R::default());
+    others.tally().locks = locks;
+    (own, others, started)
 }

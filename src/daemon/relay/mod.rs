@@ -118,7 +118,8 @@ pub fn run(files: Files, args: &Args) -> Result<ExitCode> {
     if !args.test {
         return serve(relay);
     }
-    match sandbox::of_the_unit(&relay.files)?.filter(|_| !args.in_sandbox) {
+    let sandbox = if args.in_sandbox { None } else { sandbox::of_the_unit(&relay.files)? };
+    match sandbox {
         Some(sandbox) => sandbox.repeat_this_command(),
         None => trial::run(&relay, &args.to),
     }

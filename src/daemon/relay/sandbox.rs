@@ -23,7 +23,7 @@ pub fn of_the_unit(files: &Files) -> Result<Option<Sandbox>> {
     let is_the_units = files.relay_conf == Path::new(DEFAULT_PATH)
         && nix::unistd::geteuid().is_root()
         && Path::new("/run/systemd/system").exists();
-    let systemctl = |args: &[&str]| program::run("systemctl", args, b"", Duration::from_secs(30));
+    let systemctl = |args: &[&str]| program::run("systemctl", args, b"", Duration::from_secs(120));
     if !is_the_units || systemctl(&["show", "--value", "-p", "LoadState", UNIT])?.trim() != "loaded"
     {
         return Ok(None);

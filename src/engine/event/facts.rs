@@ -33,7 +33,15 @@ impl Facts {
         let mut events: Vec<Event> =
             effects.iter().flat_map(|effect| self.describe(effect, at)).collect();
         let attempts = events.iter().find_map(|event| event.attempts);
+        let lock = effects.iter().find_map(|effect| match effect {
+            Effect::Locked(lock) if lock.target == Target::Account => Some(lock),
+            _ => None,
+        });
         for event in &mut events {
+            // Whoever reads of an attack wants to know from where, and what came of it.
+            if let Some(lock) = lock.filter(|_| event.event == Kind::DistributedAttack) {
+                *event = Event { earned_by: earners(lock), ..event.clone().with_lock(lock) };
+            }
             if event.event != Kind::CounterReset {
                 event.attempts = attempts;
             }

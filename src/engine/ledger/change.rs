@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use tierlock_policy::{
-    Account, AccountRecord, Attempt, Effect, Guess, Lock, Records, Standing, Time,
+    Account, AccountRecord, Attempt, Effect, Factor, Guess, Lock, Records, Standing, Time,
 };
 
 use super::{Key, Ledger, Scope, Subject};
@@ -98,8 +98,7 @@ impl Ledger<'_> {
             }
             Change::Admission { attempt, scope, by_key } => self.admit(attempt, *scope, *by_key)?,
             Change::PasswordChange { account, is_by_root } => {
-                self.take_invitation(account)?;
-                whole(self.lift(account, |record| record.change_password(*is_by_root))?)
+                whole(self.change_password(account, *is_by_root)?)
             }
             Change::Unlogged(line) => {
                 self.pending_commit.unlogged.push(line.clone());
@@ -122,7 +121,15 @@ impl Ledger<'_> {
         }
         let (standing, before) = (case.standing, case.into_own_records());
         let mut after = before.clone();
+        // An account that a source's lock spares must not renew it, whichever host started it.
+        let mut borrowed = Vec::new();
+        if matches!(change, Change::Failure { .. }) {
+            borrowed = self.source(&attempt.source, Scope::Fleet)?.locks;
+            borrowed.retain(|lock| !before.source.locks.contains(lock));
+        }
+        after.source.locks.extend(borrowed.iter().cloned());
         outcome.effects = change.judge(&mut after, standing, self.now);
+        after.source.locks.retain(|lock| !borrowed.contains(lock));
         if after.account != before.account {
             self.put_account(&attempt.account, scope, &after.account)?;
             outcome.changed.push(Key::account(&attempt.account, Scope::Host));
@@ -186,6 +193,23 @@ impl Ledger<'_> {
             self.put_account(account, scope, &record)?;
         }
         Ok(as_lifted(lifted))
+    }
+
+    /// Failures that it clears without a lock are logged too, since a fleet must clear them as well.
+    fn change_password(&mut self, account: &Account, is_by_root: bool) -> Result<Vec<Effect>> {
+        self.take_invitation(account)?;
+        let counting = |ledger: &mut Self| {
+            let failures = ledger.account(account, Scope::Host)?.tally.failures;
+            Result::Ok(failures.iter().any(|it| it.factor == Factor::Password && !it.forgiven))
+        };
+        let had_failures = counting(self)?;
+        let mut effects = self.lift(account, |record| record.change_password(is_by_root))?;
+        let says_so =
+            |it: &Effect| matches!(it, Effect::Lifted(lock) if lock.factor == Factor::Password);
+        if had_failures && !counting(self)? && !effects.iter().any(says_so) {
+            effects.push(Effect::CounterReset);
+        }
+        Ok(effects)
     }
 
     fn reset(&mut self, subject: &Subject) -> Result<Vec<Effect>> {

@@ -2,8 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 use tierlock_engine::journal::Position;
-use tierlock_engine::policy::{Factor, Lock, Origin, Source, Time};
+use tierlock_engine::policy::{Circle, Factor, Guess, Lock, Origin, Source, Time};
 use tierlock_engine::{Event, Kind, Subject};
+use tierlock_support::fleet::{Clearing, Name, News, Seen, SeenLock};
+
+use crate::follow;
 
 /// Names a fact, and gives all facts the one order that every host agrees on.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -18,13 +21,26 @@ pub struct Key {
 pub struct Fact {
     pub key: Key,
     pub what: What,
+    #[serde(flatten)]
+    pub detail: Detail,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Name {
-    Account(String),
-    Source(Source),
+/// What release 0.1.0 neither sends nor reads.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Detail {
+    /// The digest of its line, which stays the same if an edit of the journal moves that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub line: Option<u64>,
+    /// In which a failure was judged, or a lock earned.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    circle: Option<Circle>,
+    /// Of a failure that is not known to be a wrong answer.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<String>,
+    /// Of the failures that a lift clears.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    factor: Option<Factor>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -46,7 +62,7 @@ pub enum What {
     Lock(Name, Lock),
     /// Of everything, if there is no name.
     Reset(Option<Name>),
-    /// The owner lifted the lock that began then.
+    /// The owner lifted the lock that began then, if any did, and cleared the failures.
     Lift(String, Time),
 }
 
@@ -75,36 +91,89 @@ impl Fact {
                 passed_otp: factor == Factor::Otp,
             },
             kind if kind.starts_a_lock() => What::Lock(name()?, shareable(event.started_lock()?)?),
-            // An owner lifts one lock, and only a lock that was shared.
-            Kind::UnlockedManually if event.is_by_the_owner() => {
-                let is_shared = event
-                    .earned_by
-                    .iter()
-                    .any(|it| it.parse().is_ok_and(|it: Source| it.is_remote()));
-                What::Lift(user.filter(|_| is_shared)?, event.since?)
+            // A new password clears failures even where it lifts no lock.
+            Kind::UnlockedManually | Kind::CounterReset if event.is_by_the_owner() => {
+                What::Lift(user?, event.since.unwrap_or(event.time))
             }
             _ if event.is_a_reset() && event.subject().is_none() => What::Reset(None),
             _ if event.is_a_reset() => What::Reset(Some(name()?)),
             _ => return None,
         };
-        Some(Fact { key: Key { at: event.time, host: host.into(), position }, what })
+        let is_unusual =
+            |it: &String| [Event::UNREPORTED, Event::NOTHING_ASKED].contains(&it.as_str());
+        let detail = Detail {
+            line: Some(follow::digest(event)),
+            circle: event.circle,
+            reason: event.reason.clone().filter(is_unusual),
+            factor: matches!(what, What::Lift(..)).then_some(factor),
+        };
+        Some(Fact { key: Key { at: event.time, host: host.into(), position }, what, detail })
     }
 
-    /// The accounts and sources whose records it bears on.
-    pub fn names(&self) -> Vec<Name> {
+    pub fn as_clearing(&self) -> Option<Clearing> {
+        let (at, factor) = (self.key.at, self.detail.factor);
+        match self.what {
+            What::Reset(_) => Some(Clearing::Reset(at)),
+            What::Lift(_, since) => Some(Clearing::Lift { at, since, factor }),
+            _ => None,
+        }
+    }
+
+    /// No clearing takes back a login.
+    pub fn is_superseded_by(&self, clearing: Clearing) -> bool {
+        match (&self.what, clearing) {
+            (What::Failure { factor, .. }, _) => clearing.clears(self.key.at, *factor, true),
+            (What::Lock(_, lock), _) => clearing.lifts(lock),
+            (What::Reset(_) | What::Lift(..), Clearing::Reset(at)) => self.key.at < at,
+            _ => false,
+        }
+    }
+
+    /// Adds it to what the broker is told. `host` is this one.
+    pub fn tell(&self, news: &mut News, host: &str) {
+        let (Detail { circle, reason, .. }, is_own) = (&self.detail, self.key.host == host);
+        let seen = |user: Option<&String>, origin: &Origin| Seen {
+            at: self.key.at,
+            user: user.cloned(),
+            origin: origin.clone(),
+            circle: *circle,
+            is_own,
+        };
+        match &self.what {
+            What::Failure { user, origin, factor, .. } => {
+                let guess = Guess {
+                    is_unreported: reason.as_deref() == Some(Event::UNREPORTED),
+                    is_unasked: reason.as_deref() == Some(Event::NOTHING_ASKED),
+                    ..Guess::wrong(*factor)
+                };
+                news.failures.push((seen(user.as_ref(), origin), guess));
+            }
+            What::Success { user, origin, passed_otp, .. } => {
+                news.logins.push((seen(Some(user), origin), *passed_otp));
+            }
+            What::Lock(_, lock) => {
+                news.locks.push(SeenLock {
+                    lock: lock.clone(),
+                    has_circle: circle.is_some(),
+                    is_own,
+                });
+            }
+            What::Reset(_) | What::Lift(..) => {}
+        }
+    }
+
+    /// The accounts and sources whose records it bears on. No name stands for all of them.
+    pub fn names(&self) -> Vec<Option<Name>> {
         let both = |user: Option<&String>, source: &Source| {
-            user.cloned()
-                .map(Name::Account)
-                .into_iter()
-                .chain([Name::Source(source.clone())])
-                .collect()
+            let account = user.cloned().map(Name::Account);
+            account.into_iter().chain([Name::Source(source.clone())]).map(Some).collect()
         };
         match &self.what {
             What::Failure { user, source, .. } => both(user.as_ref(), source),
             What::Success { user, source, .. } => both(Some(user), source),
-            What::Lock(name, _) => vec![name.clone()],
-            What::Reset(name) => name.iter().cloned().collect(),
-            What::Lift(user, _) => vec![Name::Account(user.clone())],
+            What::Lock(name, _) => vec![Some(name.clone())],
+            What::Reset(name) => vec![name.clone()],
+            What::Lift(user, _) => vec![Some(Name::Account(user.clone()))],
         }
     }
 

@@ -1,35 +1,37 @@
 //! Shares failures, logins, locks and resets with other hosts through a Redis stream.
 //!
-//! The relay keeps nothing of the fleet on disk. Its own journal says what this host has to tell,
-//! and the stream what the others have told. On each new connection it compares the two and sends
-//! what is missing, which also mends a Redis that has lost its data.
+//! The journal says what this host has to tell, and the stream what the others have told. On each
+//! new connection the relay compares the two and sends what is missing, which also mends a Redis
+//! that has lost its data. Of the fleet it keeps only the resets on disk.
 
 mod board;
 mod claims;
 mod connect;
 mod fact;
+#[cfg(test)]
+mod simulation;
 mod stream;
 
-use std::collections::BTreeSet;
+use std::path::PathBuf;
 use std::sync::mpsc::SyncSender;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use tierlock_engine::journal::Position;
-use tierlock_engine::policy::{Account, Origin, Span, Time};
-use tierlock_engine::{Config, Engine, Event, now};
+use tierlock_engine::policy::{Span, Time};
+use tierlock_engine::{Event, now};
 use tierlock_support::broker::Call;
 use tierlock_support::settings::Fleet;
 
 pub use claims::Claims;
 pub use connect::check_settings;
 
-use super::{Current, Relay};
+use super::{Current, Relay, state};
 use crate::follow::Follower;
 use crate::log::{self, Outage};
 use board::Board;
 use connect::Backoff;
-use fact::{Fact, Key};
+use fact::Fact;
 use stream::{Entry, Stream};
 
 const IDLE_PAUSE: Duration = Duration::from_millis(200);
@@ -37,8 +39,6 @@ const MOST_BETWEEN_CONNECTIONS: Duration = Duration::from_secs(10);
 const MOST_BETWEEN_WHOLE_READS: Duration = Duration::from_secs(300);
 /// How long a read of the stream waits, and so how long a local event can wait to be sent.
 const TICK: Duration = Duration::from_millis(100);
-/// What is still in force is sent again before the stream would drop it.
-const RENEW_AFTER: Span = Span(12 * Span::HOUR.0);
 const RESYNC_EVERY: Span = Span(6 * Span::HOUR.0);
 const MOST_CLOCK_SKEW: Span = Span(5 * Span::MINUTE.0);
 
@@ -85,9 +85,7 @@ struct Member<'a> {
     stream: Stream<'a>,
     journal: Follower,
     board: Board,
-    policy: Config,
-    unsent: Vec<Fact>,
-    /// Until the stream has been read once, the board would undo what an earlier run installed.
+    /// Until the stream has been read once, the board may lack a reset of what it holds.
     last_sync: Option<Time>,
     is_connected: bool,
     started: Time,
@@ -97,17 +95,19 @@ struct Member<'a> {
     whole_reads: Backoff,
     redis_outage: Outage,
     broker_outage: Outage,
+    disk_outage: Outage,
 }
 
 impl<'a> Member<'a> {
     fn new(relay: &'a Relay, fleet: &'a Fleet, to_patterns: &'a SyncSender<Event>) -> Self {
+        let clearings = state::read(&clearings_file(relay));
+        let clearings = clearings.inspect_err(|error| log::error(format_args!("{error:#}")));
+        let clearings = clearings.ok().flatten().unwrap_or_default();
         Member {
             relay,
             stream: Stream::new(fleet),
             journal: Follower::new(&relay.config.journal.dir, Position::default()),
-            board: Board::new(relay.config.account.familiar_for),
-            policy: relay.config.clone(),
-            unsent: Vec::new(),
+            board: Board::new(&relay.host, relay.config.account.familiar_for, clearings, now()),
             last_sync: None,
             is_connected: false,
             started: now(),
@@ -117,6 +117,7 @@ impl<'a> Member<'a> {
             whole_reads: Backoff::up_to(MOST_BETWEEN_WHOLE_READS),
             redis_outage: Outage::default(),
             broker_outage: Outage::default(),
+            disk_outage: Outage::default(),
         }
     }
 
@@ -133,6 +134,11 @@ impl<'a> Member<'a> {
             self.board.compact(now());
             self.compacted = Instant::now();
         }
+        if !self.is_connected {
+            // The next sync finds them on the board.
+            self.board.take_unsent();
+        }
+        self.save_clearings();
         let installed = self.last_sync.map_or(Ok(()), |_| self.install());
         let is_installed =
             self.broker_outage.note("installing the fleet's locks", installed).is_some();
@@ -142,16 +148,12 @@ impl<'a> Member<'a> {
     }
 
     fn read_journal(&mut self) {
-        let now = now();
-        for (position, event) in
-            std::iter::from_fn(|| Some(self.journal.read()).filter(|it| !it.is_empty())).flatten()
+        while let events = self.journal.read()
+            && !events.is_empty()
         {
-            let fact = Fact::of(&event, &self.relay.host, position)
-                .filter(|fact| !self.board.is_redundant(fact));
-            if let Some(fact) = fact.filter(|fact| self.board.add(fact, now)) {
-                // Otherwise the next sync finds it on the board.
-                self.unsent.extend(self.is_connected.then_some(fact));
-            }
+            let facts =
+                events.iter().filter_map(|(at, event)| Fact::of(event, &self.relay.host, *at));
+            facts.for_each(|fact| self.board.add_own(fact, now()));
         }
     }
 
@@ -161,7 +163,8 @@ impl<'a> Member<'a> {
         {
             self.sync()?;
         }
-        let unsent = std::mem::take(&mut self.unsent);
+        // If this fails, the next sync finds them on the board.
+        let unsent = self.board.take_unsent();
         self.stream.send(&unsent)?;
         self.relay.metrics.fleet_events.with_label_values(&["sent"]).inc_by(unsent.len() as u64);
         let wait = Some(TICK).filter(|_| unsent.is_empty());
@@ -174,29 +177,23 @@ impl<'a> Member<'a> {
         self.connections.note_try(Instant::now());
         self.stream.reconnect()?;
         self.whole_reads.note_try(Instant::now());
-        let mut present = BTreeSet::new();
+        let mut own = Vec::new();
         while let entries = self.stream.read(None)?
             && !entries.is_empty()
         {
-            present.extend(entries.into_iter().filter_map(|entry| self.receive(entry)));
+            own.extend(entries.into_iter().filter_map(|entry| self.receive(entry)));
         }
-        self.board.compact(now());
-        self.unsent = self
-            .board
-            .facts_of(&self.relay.host)
-            .filter(|fact| !present.contains(&fact.key))
-            .cloned()
-            .collect();
+        self.board.send_all_but(&own, now());
         self.last_sync = Some(now());
         Ok(())
     }
 
-    /// Returns the key of a fact of this host's that need not be sent again yet.
-    fn receive(&mut self, entry: Entry) -> Option<Key> {
+    /// Gives back a fact of this host's, with the time at which it was added to the stream.
+    fn receive(&mut self, entry: Entry) -> Option<(Time, Fact)> {
         let (now, count) =
             (now(), |result| self.relay.metrics.fleet_events.with_label_values(&[result]).inc());
         let (added, fact) = match entry {
-            Entry::Fact(added, fact) if fact.key.at <= now + MOST_CLOCK_SKEW => (added, fact),
+            Entry::Fact(added, fact) if fact.key.at <= now + MOST_CLOCK_SKEW => (added, *fact),
             Entry::Seen => return None,
             other => {
                 count(if matches!(other, Entry::Forged) { "forged" } else { "invalid" });
@@ -211,36 +208,29 @@ impl<'a> Member<'a> {
                 .into_iter()
                 .for_each(|it| _ = self.to_patterns.try_send(it));
         }
-        (is_own && (fact.as_failure().is_some() || now - added < RENEW_AFTER)).then_some(fact.key)
+        is_own.then_some((added, fact))
     }
 
     fn install(&mut self) -> Result<()> {
-        while self.board.has_changes() {
-            // Without privilege the last good copy is out of reach, so this is our own.
-            let loaded = Config::load(&self.relay.files.conf);
-            if loaded.problem.is_none() {
-                self.policy = loaded.config;
-            }
-            let engine = Engine::new(self.policy.clone(), log::write);
-            let (names, shared) = self
-                .board
-                .changes(&self.relay.host, now(), &|user, origin| attempt(&engine, user, origin));
-            self.relay.ask::<()>(&Call::Share(shared))?;
+        while let batch = self.board.news(now())
+            && !batch.is_empty()
+        {
+            let names: Vec<_> = batch.iter().map(|news| news.name.clone()).collect();
+            self.relay.ask::<()>(&Call::Share(batch))?;
             self.board.settle(&names);
         }
         Ok(())
     }
+
+    fn save_clearings(&mut self) {
+        if self.board.clearings.is_unsaved {
+            let saved = state::write(&clearings_file(self.relay), &self.board.clearings);
+            self.board.clearings.is_unsaved =
+                self.disk_outage.note("saving the fleet's resets", saved).is_none();
+        }
+    }
 }
 
-/// The uid is the broker's to fill in. Any but root's gives the same rules.
-fn attempt(
-    engine: &Engine,
-    user: Option<&str>,
-    origin: &Origin,
-) -> tierlock_engine::policy::Attempt {
-    let account = Account { name: user.unwrap_or("?").into(), uid: user.map(|_| u32::MAX) };
-    let policy = engine.config.policy();
-    let member =
-        policy.groups().next().and_then(|_| engine.membership(&account).ok()).unwrap_or_default();
-    policy.attempt(account, &member, origin)
+fn clearings_file(relay: &Relay) -> PathBuf {
+    relay.settings.state_dir().join("resets.json")
 }

@@ -9,7 +9,7 @@ use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use tierlock_engine::now;
-use tierlock_engine::policy::{Span, Time};
+use tierlock_engine::policy::{Circle, Span, Time};
 use tierlock_support::settings::Settings;
 
 use super::page::Remark;
@@ -27,6 +27,8 @@ pub struct Link {
     pub user: String,
     /// With `user`, the one lock that it lifts.
     pub since: Time,
+    /// The circle that earned that lock.
+    pub circle: Option<Circle>,
     pub phone: String,
     pub sends: u32,
     issued: Time,
@@ -75,6 +77,7 @@ impl Links {
         let link = Link {
             user: event.user.clone()?,
             since: event.until.and(event.since)?,
+            circle: event.circle,
             phone: relay.settings.contact(event)?.phone.clone()?,
             issued: now(),
             sends: 0,

@@ -13,6 +13,7 @@ use hyper::header::ACCEPT_LANGUAGE;
 use tierlock_engine::config::Language;
 use tierlock_engine::now;
 use tierlock_engine::policy::{Source, Time};
+use tierlock_engine::status::AccountStatus;
 use tierlock_support::broker::{Call, Lifted};
 
 pub use links::Links;
@@ -115,7 +116,12 @@ impl Site {
         let Some(link) = self.links.find(token) else { return Ok(Page::Invalid) };
         let digits: Vec<char> = link.phone.chars().filter(char::is_ascii_digit).collect();
         let phone_ending = digits[digits.len().saturating_sub(2)..].iter().collect();
+        // An administrator's lock spares nothing.
+        let status: AccountStatus = relay.ask(&Call::Status { user: link.user.clone() })?;
+        let is_automatic = status.locks.iter().all(|lock| lock.by.is_none());
         Ok(Page::Locked(Form {
+            still_open: wording::still_open(&relay.config, link.circle, language)
+                .filter(|_| is_automatic),
             has_code: link.sends > 0,
             user: link.user,
             until,

@@ -27,6 +27,7 @@ pub struct Form {
     pub user: String,
     pub until: Time,
     pub left: Span,
+    pub still_open: Option<String>,
     pub phone_ending: String,
     pub has_code: bool,
     pub remark: Option<Remark>,
@@ -151,6 +152,7 @@ impl Form {
                 dt { (say("Time left", "Encore")) }
                 dd { span #left role="timer" data-seconds=(self.left.ceil(Span::SECOND)) { (language.duration(self.left)) } }
             }
+            @if let Some(still_open) = &self.still_open { p { (still_open) } }
             p #phone {
                 (say("To unlock it now, use a code sent by SMS to your phone number ending in ", "Pour le déverrouiller, utilisez un code envoyé par SMS à votre numéro qui finit par "))
                 (self.phone_ending) "."

@@ -1,10 +1,13 @@
 //! The words of each message. Foreign text comes in through `facts`.
 
 mod facts;
+mod still_open;
 
 use tierlock_engine::config::Language;
 use tierlock_engine::policy::Factor;
 use tierlock_engine::{Config, Event, text};
+
+pub use still_open::still_open;
 
 use super::notice::Topic;
 
@@ -28,7 +31,20 @@ pub fn compose(topic: Topic, event: &Event, context: &Context) -> Words {
     let (language, host) = (context.config.messages.language, context.host);
     let (mark, headline, story) = narrate(topic, event, language);
     let table = facts::table(event, context);
-    let paragraphs = [story.clone(), table.clone(), advice(topic, event, context)];
+    // A refusal does not say where its lock was earned.
+    let still_open = match topic {
+        Topic::ShortLock | Topic::LongLock | Topic::Attacked => {
+            still_open(context.config, event.circle, language)
+        }
+        Topic::AttemptWhileLocked => still_open(context.config, None, language),
+        _ => None,
+    };
+    let paragraphs = [
+        story.clone(),
+        still_open.unwrap_or_default(),
+        table.clone(),
+        advice(topic, event, context),
+    ];
     let body: Vec<String> =
         paragraphs.into_iter().filter(|paragraph| !paragraph.is_empty()).collect();
     let news = match topic {
