@@ -1,5 +1,6 @@
 //! Where `log` and `report` get mail addresses and places.
 
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
@@ -25,7 +26,9 @@ impl Args {
         let standard = Path::new(DEFAULT_PATH);
         let settings = match &self.relay_conf {
             Some(path) => Settings::load(path)?,
-            None if std::fs::File::open(standard).is_err() => Settings::default(),
+            None if !nix::unistd::geteuid().is_root() && File::open(standard).is_err() => {
+                Settings::default()
+            }
             None => Settings::load(standard)
                 .inspect_err(|error| output::warn(error))
                 .unwrap_or_default(),

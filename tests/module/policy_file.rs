@@ -14,7 +14,7 @@ fn policy_of(contents: impl AsRef<[u8]>) -> Value {
 
 #[test]
 fn the_sample_reads_the_same_however_it_is_saved() {
-    let sample = read("conf/tierlock.toml").replace("\"en\" ", "\"fr\"") + "# Réglé par Zoé\n";
+    let sample = sample_with_everything_on().replace("\"en\" ", "\"fr\"") + "# Réglé par Zoé\n";
     let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| {
         text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>()
     };

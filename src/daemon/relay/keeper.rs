@@ -1,5 +1,5 @@
 //! Only root may read the relay's settings, and the relay gives up being root. So that it can
-//! reload, it leaves one small process behind, whose only deed is to read that one file.
+//! reload, it leaves one small process behind, whose only deed is to read those files.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
@@ -7,11 +7,12 @@ use std::process::{Child, Command, ExitCode, Stdio};
 
 use anyhow::{Context, Result, anyhow};
 use signal_hook::consts::SIGHUP;
+use tierlock_engine::config::Document;
 use tierlock_support::settings::Settings;
 
 use crate::Files;
 
-type Answer = Result<Vec<u8>, String>;
+type Answer = Result<Document, String>;
 
 pub enum Keeper {
     Process(Child),
@@ -33,7 +34,7 @@ impl Keeper {
         keeper.read().map(|_| keeper)
     }
 
-    pub fn read(&mut self) -> Result<Vec<u8>> {
+    pub fn read(&mut self) -> Result<Document> {
         match self {
             Keeper::Unneeded(path) => Ok(Settings::read(path)?),
             Keeper::Process(child) => {

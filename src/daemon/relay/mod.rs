@@ -25,6 +25,7 @@ use serde::de::DeserializeOwned;
 use signal_hook::consts::SIGHUP;
 use signal_hook::iterator::Signals;
 use tierlock_engine::Config;
+use tierlock_engine::config::Document;
 use tierlock_support::broker::{self, Call};
 use tierlock_support::settings::Settings;
 
@@ -76,8 +77,13 @@ impl Current {
 }
 
 impl Relay {
-    fn new(files: Files, config: Config, settings: &[u8], metrics: Arc<Metrics>) -> Result<Relay> {
-        let mut settings = Settings::parse(&files.relay_conf, settings)?;
+    fn new(
+        files: Files,
+        config: Config,
+        settings: &Document,
+        metrics: Arc<Metrics>,
+    ) -> Result<Relay> {
+        let mut settings = Settings::parse(settings)?;
         settings.apply_environment()?;
         settings.fleet.iter().try_for_each(fleet::check_settings)?;
         let named = settings.fleet.as_ref().and_then(|fleet| fleet.host.clone());

@@ -1,4 +1,4 @@
-//! pam_faillock's options, as module arguments or lines of `faillock.conf`, in our terms.
+//! pam_faillock's options, as module arguments, in our terms.
 
 use std::path::PathBuf;
 
@@ -24,6 +24,8 @@ pub struct FaillockOptions {
 }
 
 impl FaillockOptions {
+    /// The highest `deny` that a tier can have.
+    pub const MOST_FAILURES: u32 = MOST_FAILURES;
     /// What pam_faillock does when nothing is set.
     pub const DEFAULT_TIER: Tier =
         Tier { failures: 3, within: Some(Span(900_000)), lock: Span(600_000) };
@@ -36,8 +38,8 @@ impl FaillockOptions {
             "dir" if value.starts_with('/') => self.dir = Some(value.into()),
             "dir" => return Err("dir must be a full path".into()),
             "deny" => {
-                let deny = value.parse().ok().filter(|deny| *deny <= MOST_FAILURES);
-                self.deny = Some(deny.ok_or("deny must be a number from 0 to 1000")?);
+                let deny: u32 = value.parse().map_err(|_| "deny must be a number")?;
+                self.deny = Some(deny.min(MOST_FAILURES));
             }
             "fail_interval" => self.fail_interval = Some(span()?.max(Span::SECOND)),
             "unlock_time" => self.unlock_time = lock()?,

@@ -1,4 +1,4 @@
-//! Finds the policy that is in force: the file, else the last one that worked, else the defaults.
+//! Finds the policy that is in force: the files, else the last one that worked, else the defaults.
 
 use std::fs::{self, File, Metadata};
 use std::io::{self, Read};
@@ -7,7 +7,6 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use nix::fcntl::OFlag;
-use nix::unistd::geteuid;
 
 use super::{Config, ConfigError, DEFAULT_PATH, DEFAULT_STATE_DIR, Document, Preset};
 use crate::{fault, files};
@@ -33,7 +32,13 @@ impl Loaded {
 
 impl Config {
     pub fn parse(path: &Path, bytes: &[u8]) -> Result<Config, ConfigError> {
-        let document = Document::new(path, bytes);
+        Config::of(&Document::new(path, bytes))
+    }
+
+    pub fn of(document: &Document) -> Result<Config, ConfigError> {
+        if document.files.is_empty() {
+            return Ok(Config::default());
+        }
         let mut config: Config = document.read_over("")?;
         if config.preset != Preset::Default {
             config = document.read_over(config.preset.toml())?;
@@ -44,28 +49,25 @@ impl Config {
 
     /// The policy that a login would get. Only the standard file may be absent.
     pub fn load(path: &Path) -> Loaded {
-        Config::load_with(path, |contents| parse_or_default(path, contents))
+        Config::load_with(path, |document| Config::of(&document))
     }
 
-    /// As [`Config::load`], and keeps a copy of a sound file for the day when it breaks.
+    /// As [`Config::load`], and keeps a copy of a sound policy for the day when it breaks.
     pub fn load_and_remember(path: &Path) -> Loaded {
-        /// A long-lived host reads the file at each login, and parses it when it has changed.
-        static LAST: Mutex<Option<(PathBuf, Vec<u8>, Config)>> = Mutex::new(None);
+        /// A long-lived host reads the files at each login, and parses them when they have changed.
+        static LAST: Mutex<Option<(Document, Config)>> = Mutex::new(None);
 
-        Config::load_with(path, |contents| {
+        Config::load_with(path, |document| {
             // Never waits: a fork may have left it locked for good.
             let mut last = LAST.try_lock().ok();
-            if let Some(Some((known, bytes, config))) = last.as_deref()
-                && known == path
-                && Some(bytes.as_slice()) == contents
+            if let Some(Some((known, config))) = last.as_deref()
+                && *known == document
             {
                 return Ok(config.clone());
             }
-            let config = parse_or_default(path, contents)?;
-            if let (Ok(()), Some(last), Some(bytes)) =
-                (remember(&last_good(path), contents), &mut last, contents)
-            {
-                **last = Some((path.to_owned(), bytes.to_vec(), config.clone()));
+            let config = Config::of(&document)?;
+            if let (Ok(()), Some(last)) = (remember(&last_good(path), &document), &mut last) {
+                **last = Some((document, config.clone()));
             }
             Ok(config)
         })
@@ -73,25 +75,18 @@ impl Config {
 
     fn load_with(
         path: &Path,
-        parse: impl FnOnce(Option<&[u8]>) -> Result<Config, ConfigError>,
+        parse: impl FnOnce(Document) -> Result<Config, ConfigError>,
     ) -> Loaded {
-        match read_trusted(path).and_then(|contents| parse(contents.as_deref())) {
+        match Document::read(path, DEFAULT_PATH).and_then(parse) {
             Ok(config) => Loaded { config, problem: None, is_last_good: false },
             Err(problem) => {
-                let copy = read_trusted(&last_good(path)).ok().flatten();
-                let config = copy.and_then(|bytes| Config::parse(path, &bytes).ok());
+                let mut copy = Document::default();
+                let is_kept = copy.add(&last_good(path)) == Ok(true);
+                let config = Config::of(&copy.split()).ok().filter(|_| is_kept);
                 let is_last_good = config.is_some();
                 Loaded { config: config.unwrap_or_default(), problem: Some(problem), is_last_good }
             }
         }
-    }
-}
-
-fn parse_or_default(path: &Path, contents: Option<&[u8]>) -> Result<Config, ConfigError> {
-    match contents {
-        Some(bytes) => Config::parse(path, bytes),
-        None if path == Path::new(DEFAULT_PATH) => Ok(Config::default()),
-        None => Err(ConfigError::new(path, "there is no such file")),
     }
 }
 
@@ -104,8 +99,12 @@ fn last_good(path: &Path) -> PathBuf {
     }
 }
 
-fn remember(copy: &Path, contents: Option<&[u8]>) -> io::Result<()> {
-    let Some(contents) = contents else { return fs::remove_file(copy) };
+fn remember(copy: &Path, document: &Document) -> io::Result<()> {
+    if document.files.is_empty() {
+        return fs::remove_file(copy);
+    }
+    let text = document.joined();
+    let contents = text.as_bytes();
     // One byte more than the policy shows a longer copy, in a single read.
     let mut kept = vec![0; contents.len() + 1];
     let length = files::if_present(File::open(copy).and_then(|mut file| file.read(&mut kept)))?;
@@ -114,14 +113,6 @@ fn remember(copy: &Path, contents: Option<&[u8]>) -> io::Result<()> {
     }
     copy.parent().map_or(Ok(()), |dir| files::create_dir(dir, 0o700))?;
     files::replace(copy, contents, 0o644)
-}
-
-fn read_trusted(path: &Path) -> Result<Option<Vec<u8>>, ConfigError> {
-    let contents = read_file(path)?;
-    if contents.is_some() && geteuid().is_root() {
-        ensure_only_root_writes(path)?;
-    }
-    Ok(contents)
 }
 
 /// The contents of a settings file, or `None` if there is none.
@@ -159,7 +150,7 @@ fn is_writable_by_users(metadata: &Metadata) -> bool {
     metadata.uid() != 0 || (metadata.mode() & open_bits != 0 && !is_sticky)
 }
 
-fn unreadable(path: &Path, error: &io::Error) -> ConfigError {
+pub(super) fn unreadable(path: &Path, error: &io::Error) -> ConfigError {
     let message = format!("cannot be read: {error}");
     ConfigError { is_starvation: fault::is_starvation(error), ..ConfigError::new(path, message) }
 }

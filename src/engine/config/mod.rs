@@ -1,6 +1,7 @@
 //! The policy file: its keys and their defaults.
 
 mod arguments;
+mod document;
 mod faillock;
 mod load;
 mod presets;
@@ -19,10 +20,11 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use tierlock_policy::{AccountPolicy, Distributed, Override, Policy, SourcePolicy, Span, Trusted};
 
 pub use arguments::{Args, Position, Setup};
+pub use document::{Document, drop_ins};
 pub use faillock::FaillockOptions;
 pub use load::{Loaded, ensure_only_root_writes, read_file};
 pub use presets::Preset;
-pub use syntax::{ConfigError, Document, Invalid};
+pub use syntax::{ConfigError, Invalid};
 
 pub const DEFAULT_PATH: &str = "/etc/security/tierlock.toml";
 pub const DEFAULT_STATE_DIR: &str = "/var/lib/tierlock";

@@ -4,8 +4,10 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
+use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::Document;
 use super::values::Value;
 use crate::text;
 
@@ -48,28 +50,14 @@ impl Invalid {
     }
 }
 
-/// The decoded text of a TOML file.
-pub struct Document<'a> {
-    path: &'a Path,
-    text: String,
-}
+/// Entries of these lists add up over the files. Any other key takes its last value.
+const GATHERED: [&str; 3] = ["trusted", "override", "pattern"];
 
-impl<'a> Document<'a> {
-    pub fn new(path: &'a Path, bytes: &[u8]) -> Self {
-        // Text pasted from a web page is often spaced with no-break spaces.
-        Document { path, text: text::decode(bytes).replace('\u{a0}', " ") }
-    }
-
-    /// Reads the settings. Keys that the file leaves out come from the TOML text `base`.
+/// An offset counts through all the files in turn, with one byte between them.
+impl Document {
+    /// Reads the settings. Keys that the files leave out come from the TOML text `base`.
     pub fn read_over<T: DeserializeOwned>(&self, base: &str) -> Result<T, ConfigError> {
-        let mut table = DeTable::parse(&self.text).map_err(|error| self.explain(&error))?;
-        self.ensure_values_are_decoded(table.get_ref())?;
-        if !base.is_empty() {
-            let base = DeTable::parse(base).map_err(|error| self.explain(&error))?;
-            fill_in(table.get_mut(), base.into_inner());
-        }
-        let root = toml::Spanned::new(table.span(), DeValue::Table(table.into_inner()));
-        T::deserialize(Value(&root))
+        T::deserialize(Value(&self.laid_over(base)?))
             .map_err(|error| self.error_at(error.offset, &with_likely_fix(&error.message)))
     }
 
@@ -79,10 +67,26 @@ impl<'a> Document<'a> {
         self.error_at(self.offset_of(&invalid.key), &message)
     }
 
+    fn laid_over<'a>(&'a self, base: &'a str) -> Result<Spanned<DeValue<'a>>, ConfigError> {
+        let mut all = DeTable::parse(base).map(Spanned::into_inner).unwrap_or_default();
+        let mut start = 0;
+        for (_, text) in &self.files {
+            let table = DeTable::parse(text).map_err(|error| self.explain(&error, start))?;
+            let mut table = table.into_inner();
+            if start > 0 {
+                table = shift_table(table, start);
+            }
+            self.ensure_values_are_decoded(&table)?;
+            lay_over(&mut all, table);
+            start += text.len() + 1;
+        }
+        Ok(Spanned::new(0..0, DeValue::Table(all)))
+    }
+
     /// Where the key stands, or else the nearest thing that holds it.
     fn offset_of(&self, key: &str) -> Option<usize> {
-        let root = DeValue::Table(DeTable::parse(&self.text).ok()?.into_inner());
-        let mut parent = &root;
+        let root = self.laid_over("").ok()?;
+        let mut parent = root.get_ref();
         let steps = key.split('.').map_while(|step| {
             let child = parent.get(step).or_else(|| parent.get(step.parse::<usize>().ok()?))?;
             parent = child.get_ref();
@@ -93,7 +97,7 @@ impl<'a> Document<'a> {
 
     /// A legacy accent does no harm in a comment. In a value, its meaning would be a guess.
     fn ensure_values_are_decoded(&self, table: &DeTable) -> Result<(), ConfigError> {
-        fn undecoded(value: &toml::Spanned<DeValue>) -> Option<usize> {
+        fn undecoded(value: &Spanned<DeValue>) -> Option<usize> {
             match value.get_ref() {
                 DeValue::String(text) if text.contains('\u{fffd}') => Some(value.span().start),
                 DeValue::Array(values) => values.iter().find_map(undecoded),
@@ -107,40 +111,75 @@ impl<'a> Document<'a> {
         }
     }
 
-    fn explain(&self, error: &toml::de::Error) -> ConfigError {
-        let offset = error.span().map(|span| span.start);
-        let line = offset.and_then(|offset| self.text.lines().nth(self.line_of(offset) - 1));
-        let message = if line.is_some_and(|line| line.contains(['“', '”', '‘', '’', '«', '»']))
-        {
-            format!("{}; use straight quotes (\") around a value", error.message())
-        } else {
-            error.message().to_owned()
-        };
-        self.error_at(offset, &message)
+    fn explain(&self, error: &toml::de::Error, start: usize) -> ConfigError {
+        let offset = start + error.span().map_or(0, |span| span.start);
+        let line = self.locate(offset).and_then(|(_, text, number)| text.lines().nth(number - 1));
+        let has_curly_quotes = line.is_some_and(|it| it.contains(['“', '”', '‘', '’', '«', '»']));
+        let advice =
+            if has_curly_quotes { "; use straight quotes (\") around a value" } else { "" };
+        self.error_at(Some(offset), &format!("{}{advice}", error.message()))
     }
 
     fn error_at(&self, offset: Option<usize>, message: &str) -> ConfigError {
-        let line = offset.map(|offset| self.line_of(offset));
-        ConfigError { line, ..ConfigError::new(self.path, message) }
+        match offset.and_then(|offset| self.locate(offset)) {
+            Some((path, _, line)) => {
+                ConfigError { line: Some(line), ..ConfigError::new(path, message) }
+            }
+            None => ConfigError::new(self.paths().next().unwrap_or(Path::new("")), message),
+        }
     }
 
-    fn line_of(&self, offset: usize) -> usize {
-        1 + self.text.bytes().take(offset).filter(|byte| *byte == b'\n').count()
+    /// The file, its text and the number of the line.
+    fn locate(&self, mut offset: usize) -> Option<(&Path, &str, usize)> {
+        for (path, text) in &self.files {
+            if let Some(before) = text.as_bytes().get(..offset) {
+                return Some((path, text, 1 + before.iter().filter(|it| **it == b'\n').count()));
+            }
+            offset -= text.len() + 1;
+        }
+        None
     }
 }
 
-fn fill_in<'i>(table: &mut DeTable<'i>, base: DeTable<'i>) {
-    for (key, value) in base {
-        match table.get_mut(&key).map(toml::Spanned::get_mut) {
-            None => drop(table.insert(key, value)),
-            Some(DeValue::Table(section)) => {
-                if let DeValue::Table(base) = value.into_inner() {
-                    fill_in(section, base);
-                }
-            }
-            Some(_) => {}
-        }
+fn lay_over<'i>(all: &mut DeTable<'i>, table: DeTable<'i>) {
+    if all.is_empty() {
+        return *all = table;
     }
+    for (key, value) in table {
+        let (is_gathered, span) = (GATHERED.contains(&key.get_ref().as_ref()), value.span());
+        let value = match (all.remove(&key).map(Spanned::into_inner), value.into_inner()) {
+            (Some(DeValue::Table(mut section)), DeValue::Table(more)) => {
+                lay_over(&mut section, more);
+                DeValue::Table(section)
+            }
+            (Some(DeValue::Array(list)), DeValue::Array(more)) if is_gathered => {
+                DeValue::Array(list.into_iter().chain(more).collect())
+            }
+            (_, value) => value,
+        };
+        all.insert(key, Spanned::new(span, value));
+    }
+}
+
+fn shift_table(table: DeTable, by: usize) -> DeTable {
+    let pair = |(key, value)| (shift(key, by, |key| key), shift_value(value, by));
+    let mut shifted = DeTable::new();
+    table.into_iter().map(pair).for_each(|(key, value)| drop(shifted.insert(key, value)));
+    shifted
+}
+
+fn shift_value(value: Spanned<DeValue>, by: usize) -> Spanned<DeValue> {
+    shift(value, by, |value| match value {
+        DeValue::Table(table) => DeValue::Table(shift_table(table, by)),
+        DeValue::Array(list) => {
+            DeValue::Array(list.into_iter().map(|it| shift_value(it, by)).collect())
+        }
+        single => single,
+    })
+}
+
+fn shift<T>(item: Spanned<T>, by: usize, inside: impl FnOnce(T) -> T) -> Spanned<T> {
+    Spanned::new(item.span().start + by..item.span().end + by, inside(item.into_inner()))
 }
 
 /// Puts serde's wording into an administrator's terms.

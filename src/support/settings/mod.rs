@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 use tierlock_engine::Kind;
-use tierlock_engine::config::{ConfigError, Document, ensure_only_root_writes, read_file};
+use tierlock_engine::config::{ConfigError, Document};
 use tierlock_engine::policy::{Network, Span};
 use url::Url;
 
@@ -162,27 +162,19 @@ pub struct Fleet {
 
 impl Settings {
     pub fn load(path: &Path) -> Result<Settings, ConfigError> {
-        Settings::parse(path, &Settings::read(path)?)
+        Settings::parse(&Settings::read(path)?)
     }
 
-    /// The file's contents. Only the standard file may be absent.
-    pub fn read(path: &Path) -> Result<Vec<u8>, ConfigError> {
-        let Some(contents) = read_file(path)? else {
-            let is_standard = path == Path::new(DEFAULT_PATH);
-            return is_standard
-                .then(Vec::new)
-                .ok_or_else(|| ConfigError::new(path, "there is no such file"));
-        };
-        if nix::unistd::geteuid().is_root() {
-            ensure_only_root_writes(path)?;
-        }
-        Ok(contents)
+    /// The file and its drop-ins. Only the standard file may be absent.
+    pub fn read(path: &Path) -> Result<Document, ConfigError> {
+        Document::read(path, DEFAULT_PATH)
     }
 
-    pub fn parse(path: &Path, contents: &[u8]) -> Result<Settings, ConfigError> {
-        let document = Document::new(path, contents);
-        let settings: Settings =
-            document.read_over("").map_err(|error| contacts::with_quoting_hint(error, contents))?;
+    pub fn parse(document: &Document) -> Result<Settings, ConfigError> {
+        let settings: Settings = document.read_over("").map_err(|error| {
+            let contents = document.text_of(&error.path).as_bytes();
+            contacts::with_quoting_hint(error, contents)
+        })?;
         settings.validate().map_err(|invalid| document.reject(&invalid))?;
         Ok(settings)
     }
