@@ -3,7 +3,8 @@
 
 use std::path::Path;
 
-use tierlock::stack::{Stacks, Walk};
+use tierlock::faillock::Settings;
+use tierlock::stack::{Scenario, Stacks, Walk};
 use tierlock_engine::policy::{
     Account, AccountRecord, Guess, Origin, Records, SourceRecord, Span, Time,
 };
@@ -83,8 +84,9 @@ pub fn policy(input: &[u8]) {
 
 /// Every stack that parses has an ending.
 pub fn stacks(input: &[u8]) {
-    if let Ok(entries) = Stacks::parse(input, "auth") {
-        assert!(!Walk::through(&entries, false).endings.is_empty());
+    let stacks = Stacks { dirs: vec!["".into()], drafts: [("stack".into(), input.into())].into() };
+    if let Ok(entries) = stacks.read("stack", "auth") {
+        assert!(!Walk::through(&entries, Scenario::default()).endings.is_empty());
     }
 }
 
@@ -92,13 +94,8 @@ pub fn faillock(input: &[u8]) {
     assert!(
         tierlock::faillock::parse_tally(input, 1000, NOW).iter().all(|failure| failure.at <= NOW)
     );
-    if let Ok(options) = tierlock::faillock::parse_conf(Path::new("faillock.conf"), input) {
-        let mut config = Config::default();
-        options.apply(&mut config);
-        assert!(
-            config.account.tiers.iter().all(|tier| tier.failures > 0 && tier.lock > Span::ZERO)
-        );
-    }
+    let settings = Settings::parse(Path::new("faillock.conf"), input, &mut Vec::new());
+    assert!(settings.tier_for(false).is_none_or(|it| it.failures > 0 && it.lock > Span::ZERO));
 }
 
 #[test]

@@ -5,7 +5,6 @@ PAMDIR ?= $(patsubst %/,%,$(dir $(firstword $(wildcard \
 	/lib/$(shell $(CC) -print-multiarch 2>/dev/null)/security/pam_deny.so \
 	/usr/lib64/security/pam_deny.so) /usr/lib/security/)))
 FAMILY ?= $(if $(wildcard /usr/share/pam-configs),debian,redhat)
-PROFILE := /usr/share/authselect/vendor/tierlock
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 SHARE  := $(PREFIX)/share
 DOCDIR := $(SHARE)/doc/tierlock
@@ -36,11 +35,7 @@ FILES = \
 FILES_debian = \
 	644:$(OUT)/completion.zsh:$(SHARE)/zsh/vendor-completions/_tierlock \
 	$(call into,packaging/pam-configs/*,/usr/share/pam-configs)
-FILES_redhat = \
-	644:$(OUT)/completion.zsh:$(SHARE)/zsh/site-functions/_tierlock \
-	644:packaging/authselect/system-auth:$(PROFILE)/password-auth \
-	$(call into,packaging/authselect/*,$(PROFILE))
-SHARED_WITH_SSSD := nsswitch.conf postlogin dconf-db dconf-locks
+FILES_redhat = 644:$(OUT)/completion.zsh:$(SHARE)/zsh/site-functions/_tierlock
 
 define newline
 
@@ -52,24 +47,21 @@ endef
 install: $(PRODUCT)
 	@$(foreach file,$(FILES),install -D -m $(call part,1,$(file)) $(call part,2,$(file)) "$(DESTDIR)$(call part,3,$(file))"$(newline))
 	@sed -i 's|=/usr/sbin/|=$(PREFIX)/sbin/|' "$(DESTDIR)$(UNITDIR)"/tierlock-*.service
-ifeq ($(FAMILY),redhat)
-	@$(foreach name,$(SHARED_WITH_SSSD),ln -sf ../../default/sssd/$(name) "$(DESTDIR)$(PROFILE)/$(name)"$(newline))
-endif
 ifeq ($(DESTDIR),)
 	@if selinuxenabled 2>/dev/null; then semodule -X 200 -i $(SHARE)/selinux/packages/tierlock.cil \
 		&& restorecon -Ri /var/lib/tierlock /var/log/tierlock /run/tierlock; fi
 	@if command -v systemd-sysusers >/dev/null; then systemd-sysusers $(PREFIX)/lib/sysusers.d/tierlock.conf \
 		&& systemd-tmpfiles --create $(PREFIX)/lib/tmpfiles.d/tierlock.conf; fi
-	@echo "Installed. To protect this host, run: sudo $(PREFIX)/sbin/tierlock-setup enable"
+	@echo "Installed. To protect this host, run: sudo $(PREFIX)/bin/tierlock setup enable"
 endif
 
 # A stack that still named the module could shut everyone out, so that stops the removal.
 # The store, the journal and the policy stay.
 uninstall:
 ifeq ($(DESTDIR),)
-	packaging/tierlock-setup disable
+	if [ -x $(PREFIX)/sbin/tierlock-setup ]; then $(PREFIX)/sbin/tierlock-setup disable; fi
 	@if [ -d /run/systemd/system ]; then systemctl disable --now $(notdir $(wildcard packaging/systemd/*)) || true; fi
 	@if selinuxenabled 2>/dev/null; then semodule -X 200 -r tierlock || true; fi
 endif
 	@rm -f $(foreach file,$(FILES),"$(DESTDIR)$(call part,3,$(file))")
-	@rm -rf "$(DESTDIR)$(DOCDIR)" "$(DESTDIR)$(PROFILE)"
+	@rm -rf "$(DESTDIR)$(DOCDIR)"

@@ -13,7 +13,7 @@ Recommends: authselect
 %description
 Counts failed logins per account and per remote host, and applies tiered locks.
 A lock shuts out strangers, and leaves the console, SSH keys and the addresses
-that the owner logs in from open. Run "tierlock-setup enable" to turn it on.
+that the owner logs in from open. Run "tierlock setup enable" to turn it on.
 
 %install
 make -C "%{project}" install DESTDIR="%{buildroot}" PREFIX=/usr FAMILY=redhat PAMDIR=/usr/lib64/security
@@ -51,7 +51,6 @@ fi
 /usr/lib/systemd/system/tierlock-*
 /usr/lib/sysusers.d/tierlock.conf
 /usr/lib/tmpfiles.d/tierlock.conf
-/usr/share/authselect/vendor/tierlock
 /usr/share/bash-completion/completions/tierlock
 /usr/share/fish/vendor_completions.d/tierlock.fish
 /usr/share/man/man?/*

@@ -19,10 +19,6 @@ pub struct Context {
 }
 
 impl Context {
-    pub fn new(conf: Option<&Path>, json: bool) -> Result<Context> {
-        Ok(Context::with(policy_in_force(conf)?, json))
-    }
-
     pub fn with(config: Config, json: bool) -> Context {
         let engine = Engine::new(config, |level, line| {
             tierlock_support::syslog::write("tierlock", level, line);

@@ -8,7 +8,9 @@ mod doctor;
 mod enrich;
 pub mod faillock;
 mod history;
+mod options;
 mod output;
+mod setup;
 pub mod stack;
 
 use std::io;
@@ -22,7 +24,7 @@ use tierlock_engine::{Fault, text};
 use crate::commands::{
     check, compat, config, forget, import, lock, log, notify, repair, report, reset, status,
 };
-use crate::context::Context;
+use crate::options::Options;
 
 /// Shows and lifts the locks of pam_tierlock.
 #[derive(Parser)]
@@ -31,6 +33,9 @@ pub struct Cli {
     /// Policy file [default: /etc/security/tierlock.toml]
     #[arg(long, global = true, value_name = "FILE")]
     conf: Option<PathBuf>,
+    /// Read the PAM stacks in this folder [default: /etc/pam.d and the vendor's]
+    #[arg(long, global = true, value_name = "DIR")]
+    pam_dir: Option<PathBuf>,
     /// Print JSON
     #[arg(long, global = true)]
     json: bool,
@@ -56,6 +61,9 @@ enum Command {
     Report(report::Args),
     /// Check the config, the store, permissions and every PAM stack: exit 1 on a fault
     Doctor(commands::doctor::Args),
+    /// Turn the module on or off in the PAM stacks
+    #[command(subcommand)]
+    Setup(commands::setup::Command),
     /// Carry over what this host already knows
     #[command(subcommand)]
     Import(import::Command),
@@ -104,24 +112,26 @@ fn parse() -> anyhow::Result<Cli> {
 }
 
 fn run(cli: Cli) -> anyhow::Result<ExitCode> {
-    let context = || Context::new(cli.conf.as_deref(), cli.json);
+    let options = &Options { conf: cli.conf.clone(), pam_dir: cli.pam_dir.clone(), json: cli.json };
+    let context = || options.context();
     let command = match &cli.command {
         Some(command) if !cli.faillock.is_given() => command,
         Some(_) => anyhow::bail!("faillock's options take no command; see `tierlock --help`"),
         None if cli.faillock.is_given() || compat::is_meant() => {
-            return Ok(compat::run(cli.conf.as_deref(), cli.json, &cli.faillock));
+            return Ok(compat::run(options, &cli.faillock));
         }
         None => return Ok(Cli::command().print_help().map(|()| ExitCode::from(ERROR))?),
     };
     match command {
         Command::Status(args) => status::run(&context()?, args),
-        Command::Check(args) => check::run(&context()?, args),
-        Command::Reset(args) => reset::run(&context()?, args),
+        Command::Check(args) => check::run(options, args),
+        Command::Reset(args) => reset::run(options, args),
         Command::Lock(args) => lock::run(&context()?, args),
         Command::Log(args) => log::run(&context()?, args),
         Command::Report(args) => report::run(&context()?, args),
-        Command::Doctor(args) => commands::doctor::run(cli.conf.as_deref(), cli.json, args),
-        Command::Import(command) => import::run(cli.conf.as_deref(), cli.json, command),
+        Command::Doctor(args) => commands::doctor::run(options, args),
+        Command::Setup(command) => commands::setup::run(options, command),
+        Command::Import(command) => import::run(options, command),
         Command::Forget(args) => forget::run(&context()?, args),
         Command::Notify(args) => notify::run(&context()?, args),
         Command::Repair => repair::run(&context()?),
@@ -131,7 +141,7 @@ fn run(cli: Cli) -> anyhow::Result<ExitCode> {
             Ok(output::print(String::from_utf8_lossy(&script).trim_end())
                 .map(|()| ExitCode::SUCCESS)?)
         }
-        Command::Config(command) => config::run(cli.conf.as_deref(), cli.json, command),
+        Command::Config(command) => config::run(options, command),
     }
 }
 

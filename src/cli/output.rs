@@ -31,6 +31,12 @@ pub fn print_json(value: &impl Serialize) -> io::Result<()> {
     print(serde_json::to_string_pretty(value)?)
 }
 
+/// One line of text that may quote a file.
+pub fn inert(line: &str) -> String {
+    let parts = line.split('\t').map(|part| text::inert_up_to(part.as_bytes(), 2000));
+    parts.collect::<Vec<_>>().join("\t")
+}
+
 /// One line on standard error.
 pub fn warn(text: impl Display) {
     let _ = writeln!(

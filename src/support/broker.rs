@@ -6,8 +6,8 @@ use anyhow::Result;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tierlock_engine::broker::{CALL, exchange};
-use tierlock_engine::policy::Time;
-use tierlock_engine::{Config, Event};
+use tierlock_engine::policy::{Account, Failure, Source, Time};
+use tierlock_engine::{Config, Event, Ledger, Scope};
 
 use crate::fleet::News;
 
@@ -18,8 +18,12 @@ pub const OWNER_CHANNELS: [&str; 3] = ["mail", "sms", "push"];
 #[serde(rename_all = "snake_case")]
 pub enum Call {
     Ping,
-    /// Gives an `AccountStatus`. This and the next two are for the account itself.
+    /// Gives an `AccountStatus`. This and the next three are for the account itself.
     Status {
+        user: String,
+    },
+    /// Gives what [`unforgiven`] does.
+    Failures {
         user: String,
     },
     /// Gives the channels that are off.
@@ -61,6 +65,17 @@ pub struct Lifted {
     pub must_change_password: bool,
     /// Another lock remains.
     pub is_still_locked: bool,
+}
+
+/// An account's failures on this host, oldest first.
+pub fn unforgiven(
+    ledger: &mut Ledger,
+    account: &Account,
+    config: &Config,
+) -> tierlock_engine::Result<Vec<Failure<Source>>> {
+    let mut record = ledger.account(account, Scope::Host)?;
+    record.prune(config.account.familiar_for, ledger.now());
+    Ok(record.tally.failures.into_iter().filter(|it| !it.forgiven).collect())
 }
 
 pub fn call<T: DeserializeOwned>(config: &Config, call: &Call) -> Result<T> {

@@ -22,23 +22,6 @@ fn both() -> Host {
     host
 }
 
-/// pam_faillock alone, with its tallies in the folder that `faillock.conf` names.
-fn faillock_only(settings: &str) -> Host {
-    let host = Host::new("");
-    fs::create_dir(host.path("tallies")).unwrap();
-    host.write("faillock.conf", format!("dir = {}\n{settings}", host.path("tallies").display()));
-    let faillock = format!("pam_faillock.so conf={} nodelay", host.path("faillock.conf").display());
-    host.set_stack("old", &stacks::FAILLOCK_ACCOUNT.replace("pam_tierlock.so", &faillock), "");
-    host
-}
-
-fn import(host: &Host, more: &str) -> Run {
-    host.tierlock(&format!(
-        "import faillock --from {} {more}",
-        host.path("faillock.conf").display()
-    ))
-}
-
 #[test]
 fn the_table_is_faillocks_line_for_line() {
     let host = both();
@@ -104,108 +87,49 @@ fn the_other_flags_and_the_exit_codes() {
     assert_eq!(through_their_conf.ok().lines().count(), 4);
 }
 
-#[test]
-fn faillock_conf_becomes_a_policy_with_the_same_thresholds() {
-    let host = faillock_only(
-        "# comment\r\ndeny=4\r\n unlock_time = never # why\r\nroot_unlock_time 60\r\nadmin_group = wheel\r\nsilent\r\naudit\r\n",
-    );
-    host.write("tierlock.toml", import(&host, "--dry-run").ok());
-    let policy = host.tierlock("config show --json").json();
-    assert_eq!(
-        policy["account"]["tiers"],
-        json!([{ "failures": 4, "within": "15m", "lock": "forever" }])
-    );
-    assert_eq!(
-        json!([policy["override"][0]["tiers"][0]["lock"], policy["override"][1]["groups"]]),
-        json!(["1m", ["wheel"]])
-    );
-    assert_eq!(
-        json!([
-            policy["account"]["even_deny_root"],
-            policy["messages"]["silent"],
-            policy["log_unknown_names"]
-        ]),
-        json!([true, true, true])
-    );
-
-    host.write("faillock.conf", "deny = 3\ndeny = many\n");
-    assert_has(import(&host, "").error(), "faillock.conf, line 2: deny must be a number");
+fn valid_rows(host: &Host, user: &str) -> usize {
+    host.tierlock(&format!("--user {user}")).ok().lines().filter(|row| row.ends_with(" V")).count()
 }
 
 #[test]
-fn tallies_that_pam_faillock_wrote_carry_over_once() {
-    if !nix::unistd::geteuid().is_root() {
-        return skip(
-            "only as root can pam_faillock give each user their file; run `sudo make test`",
-        );
+fn an_account_has_deny_valid_rows_while_it_is_locked_and_fewer_while_it_is_open() {
+    let host = Host::new("account.tiers = [{ failures = 3, within = '15m', lock = 'forever' }]");
+    host.login("alice").from(STRANGER).fail(3);
+    for wait in ["20m", "30d"] {
+        host.wait(wait);
+        assert_eq!(valid_rows(&host, "alice"), 3);
     }
-    let host = faillock_only("deny = 5");
-    host.login("alice").from(STRANGER).service("old").fail(5);
-    host.login("bob").from(HOME).service("old").fail(2);
-    host.wait("5m");
-    assert_has(import(&host, "").ok(), "Carried over 7 failures and 1 running lock.");
-    assert_has(import(&host, "").ok(), "Carried over 0 failures");
-    assert_eq!(host.status("alice")["locks"][0]["remaining_seconds"], 600);
-    assert_eq!(host.failures("bob"), 2);
+    assert_has(host.tierlock("--user alice").stderr, "alice is locked until reset");
+
+    let bob = || host.login("bob");
+    bob().from(HOME).assert_open();
+    [bob().from(HOME), bob().at_console(), bob().from(STRANGER)]
+        .iter()
+        .for_each(|it| drop(it.fail(2)));
+    assert!(!host.is_locked("bob"));
+    assert_eq!(valid_rows(&host, "bob"), 2);
+
+    host.tierlock("lock carol").ok();
+    assert_eq!(valid_rows(&host, "carol"), 3);
 }
 
 #[test]
-fn on_a_real_host_the_import_writes_the_policy_and_keeps_the_lock() {
+fn a_reset_says_what_is_still_locked() {
+    let host = Host::new("source.tiers = [{ failures = 5, within = '5m', lock = '1h' }]");
+    host.login("alice").from(STRANGER).fail(5);
+    let run = host.tierlock("--user alice --reset");
+    assert_has(&run.stderr, &format!("`tierlock reset --source {STRANGER}` lifts that"));
+    assert_eq!(run.ok(), "");
+}
+
+#[test]
+fn a_user_reads_their_own_table_through_the_broker_and_nobody_elses() {
     let Some(machine) = Machine::new() else { return };
-    machine.set_stack(
-        &stacks::FAILLOCK_ACCOUNT
-            .replace("pam_tierlock.so", "pam_faillock.so nodelay")
-            .replace("pam_unix.so", "pam_unix.so nodelay"),
-    );
-    machine.sh("mkdir /run/faillock").ok();
-    machine.sh_as("bob", "for try in 1 2 3; do echo wrong | su alice; done");
-    assert_has(
-        machine.sh("tierlock import faillock").ok(),
-        "Wrote /etc/security/tierlock.toml. Carried over 3 failures and 1 running lock.",
-    );
-    machine.set_stack(stacks::DEBIAN);
-    assert_has(
-        machine.sh_as("bob", "echo 'correct horse' | su alice").text(),
-        "Try again in 10 minutes",
-    );
-}
-
-#[test]
-fn a_users_own_tally_file_can_harm_nobody_else() {
-    let host = faillock_only("");
-    let record = |source: &[u8], seconds: u64| {
-        let mut field = source.to_vec();
-        field.resize(52, 0);
-        [&field[..], &[0, 0], &3u16.to_ne_bytes(), &seconds.to_ne_bytes()].concat()
-    };
-    let now = 1_770_129_138;
-    host.write(
-        "tallies/alice",
-        [
-            record(b"\x1b[2J\n\xff", now),
-            record(&[b'x'; 52], now),
-            record(b"later", u64::MAX),
-            b"torn".to_vec(),
-        ]
-        .concat(),
-    );
-    for user in 0..12 {
-        host.write(&format!("tallies/user{user}"), record(HOME.as_bytes(), now).repeat(5000));
-    }
-    host.write("tallies/ghost", record(b"a", now));
-    std::os::unix::fs::symlink(host.path("tallies/user0"), host.path("tallies/root")).unwrap();
-    nix::unistd::mkfifo(&host.path("tallies/carol"), nix::sys::stat::Mode::S_IRWXU).unwrap();
-    // The files are this process's, which must pass for each user's own.
-    let uid = nix::unistd::geteuid();
-    let own = |line: &str| format!("{}:x:{uid}:0::/:/bin/sh\n", line.split(':').next().unwrap());
-    host.write(
-        "passwd",
-        fs::read_to_string(host.path("passwd")).unwrap().lines().map(own).collect::<String>(),
-    );
-
-    let run = import(&host, "");
-    assert_eq!((run.code, run.stderr.matches("skipped").count()), (0, 3), "{run:?}");
-    assert_eq!([host.failures("alice"), host.failures("root")], [2, 0]);
-    assert_lacks(host.tierlock("status alice").ok(), "\x1b");
-    host.login("bob").from(HOME).assert_open();
+    machine.sh_as("bob", "echo wrong | su alice");
+    let _broker = Background::start(&mut machine.command("exec tierlockd broker"));
+    eventually("the socket", || machine.path("/run/tierlock/broker.sock").exists().then_some(()));
+    let table = machine.sh("tierlock --user alice").ok();
+    assert!(table.ends_with(" V\n"), "{table}");
+    assert_eq!(machine.sh_as("alice", "tierlock --user alice").ok(), table);
+    assert_eq!(machine.sh_as("bob", "tierlock --user alice").code, 3);
 }

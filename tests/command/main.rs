@@ -1,11 +1,17 @@
 //! The `tierlock` command and the journal: a file per behaviour.
 
 mod admin;
+mod config;
+mod distributions;
 mod doctor;
+mod doctor_host;
 mod errors;
 mod faillock;
+mod import;
 mod journal;
 mod log;
 mod manual;
+mod pam_lines;
 mod power_cut;
+mod setup;
 mod wtmpdb;

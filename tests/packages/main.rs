@@ -110,7 +110,7 @@ fn enabling_is_undone_where_a_lone_verifier_would_never_ask_for_the_password() {
 }
 
 #[test]
-fn the_rpm_holds_the_module_an_authselect_profile_that_works_and_selinux_labels() {
+fn the_rpm_holds_the_module_the_programs_and_selinux_labels() {
     let scratch = scratch();
     let rpm = package("rpm", "0.0.1", scratch.path());
     let files =
@@ -123,20 +123,8 @@ fn the_rpm_holds_the_module_an_authselect_profile_that_works_and_selinux_labels(
         "lib/sysusers.d/tierlock.conf",
         "sbin/tierlock-setup",
         "share/doc/tierlock/conf/relay.toml",
-        "share/authselect/vendor/tierlock/password-auth",
         "share/selinux/packages/tierlock.cil",
     ] {
         assert_has(&files, &format!("/usr/{file}\n"));
     }
-
-    let Some(machine) = Machine::new() else { return };
-    let profile = read("packaging/authselect/system-auth");
-    let plain = profile
-        .lines()
-        .filter(|line| !line.contains("{include"))
-        .map(|line| format!("{}\n", line.split('{').next().unwrap()));
-    machine.set_stack(&plain.collect::<String>());
-    machine.set_policy("account.tiers = [{ failures = 1, lock = \"1h\" }]");
-    let su = |password| machine.sh_as("bob", &format!("echo '{password}' | su alice -c true")).code;
-    assert_eq!([PASSWORD, "wrong", PASSWORD].map(su), [0, 1, 1]);
 }

@@ -75,6 +75,10 @@ fn c_string(bytes: impl AsRef<[u8]>) -> CString {
 
 impl<P: Person> Pam<P> {
     pub fn start(dir: &Path, service: &str, user: impl AsRef<[u8]>, person: P) -> Self {
+        Self::try_start(dir, service, user, person).expect("libpam reads the stack")
+    }
+
+    pub fn try_start(dir: &Path, service: &str, user: impl AsRef<[u8]>, person: P) -> Option<Self> {
         let [dir, service, user] =
             [dir.as_os_str().as_bytes(), service.as_bytes(), user.as_ref()].map(c_string);
         let (person, mut handle) = (Box::into_raw(Box::new(person)), ptr::null_mut());
@@ -89,8 +93,7 @@ impl<P: Person> Pam<P> {
                 &mut handle,
             )
         };
-        assert_eq!(code, SUCCESS, "pam_start_confdir");
-        Pam { handle, person, delay: ptr::null(), status: SUCCESS }
+        (code == SUCCESS).then(|| Pam { handle, person, delay: ptr::null(), status: SUCCESS })
     }
 
     pub fn set(&mut self, item: Item, value: impl AsRef<[u8]>) {

@@ -10,7 +10,7 @@ use tierlock_engine::policy::{Origin, Source};
 use tierlock_engine::status::{LockStatus, origin_of, stranger};
 
 use super::status::{cause, observe_notice};
-use crate::context::Context;
+use crate::options::Options;
 use crate::output::{self, BAD, GOOD, paint, time_left};
 
 #[derive(clap::Args)]
@@ -27,10 +27,10 @@ pub struct Args {
     key: bool,
 }
 
-pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
-    let engine = &context.engine;
-    let account = context.account(&args.user)?;
+pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
     let service = args.service.as_deref().unwrap_or("sshd");
+    let context = &options.context_of(service)?;
+    let (engine, account) = (&context.engine, context.account(&args.user)?);
     let origin = match &args.from {
         None => stranger(service),
         Some(from) => {

@@ -1,5 +1,6 @@
 //! `tierlock doctor`
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -10,38 +11,37 @@ use tierlock_engine::config::DEFAULT_PATH;
 use tierlock_engine::{Config, text};
 
 use crate::context::Context;
-use crate::doctor::{Finding, Severity, daemon, host, pam, sshd};
+use crate::doctor::{Finding, Severity, daemon, host, pam, services, sshd};
+use crate::options::Options;
 use crate::output::{self, BAD, GOOD, count, paint};
-use crate::stack::Stacks;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Check the stacks in this folder [default: /etc/pam.d and /usr/lib/pam.d]
-    #[arg(long, value_name = "DIR")]
-    pam_dir: Option<PathBuf>,
     #[arg(long, value_name = "FILE", default_value = "/etc/ssh/sshd_config")]
     sshd_config: PathBuf,
     #[arg(long, value_name = "FILE", default_value = tierlock_support::settings::DEFAULT_PATH)]
     relay_conf: PathBuf,
 }
 
-pub fn run(conf: Option<&Path>, json: bool, args: &Args) -> Result<ExitCode> {
-    let conf = std::path::absolute(conf.unwrap_or(Path::new(DEFAULT_PATH)))?;
-    let loaded = Config::load(&conf);
+pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
+    let (json, usages) = (options.json, options.usages());
+    let conf = usages.first().map_or(options.conf().into(), |usage| usage.setup.conf());
+    let mut loaded = Config::load(&std::path::absolute(conf)?);
+    usages.iter().take(1).for_each(|usage| usage.setup.options.apply(&mut loaded.config));
     let config = &loaded.config;
     ensure!(config.is_in_reach(), "only root can check the store; run this with sudo");
-    let stacks = Stacks(
-        args.pam_dir
-            .clone()
-            .map_or_else(|| vec!["/etc/pam.d".into(), "/usr/lib/pam.d".into()], |dir| vec![dir]),
-    );
+    let stacks = options.stacks();
 
     let mut findings = host::policy(&loaded);
     findings.extend(host::store(&Context::with(config.clone(), json).engine));
     findings.extend(host::permissions(config));
-    findings.extend(pam::check(&stacks, &conf, config));
+    findings.extend(pam::check(&stacks, config));
     findings.extend(sshd::check(&args.sshd_config));
     findings.extend(daemon::check(config, &args.relay_conf, &stacks));
+    let is_this_host = options.pam_dir.is_none() && options.conf() == Path::new(DEFAULT_PATH);
+    findings.extend(services::check(config, &stacks, is_this_host));
+    let mut seen = BTreeSet::new();
+    findings.retain(|finding| seen.insert(finding.problem.clone()));
     findings.sort_by_key(|finding| finding.severity);
 
     let faults = findings.iter().filter(|finding| finding.severity == Severity::Fault).count();

@@ -12,4 +12,5 @@ pub mod notify;
 pub mod repair;
 pub mod report;
 pub mod reset;
+pub mod setup;
 pub mod status;

@@ -8,9 +8,10 @@ use anyhow::{Result, bail};
 use serde_json::json;
 use tierlock_engine::policy::{Account, Lock, Source, Target};
 use tierlock_engine::status::origin_of;
-use tierlock_engine::{Engine, Ledger, Scope, Subject};
+use tierlock_engine::{Actor, Engine, Ledger, Scope, Subject};
 
-use crate::context::{Context, name_of};
+use crate::context::name_of;
+use crate::options::Options;
 use crate::output::{self, count};
 
 #[derive(clap::Args)]
@@ -25,26 +26,45 @@ pub struct Args {
     all: bool,
 }
 
-pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
+/// Resets every store that logins use.
+pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
     if args.user.is_none() && args.source.is_none() && !args.all {
         bail!("say what to reset: a USER, --source ADDR or --all");
     }
-    let (engine, actor) = (&context.engine, context.actor()?);
-    let (name, lifted, remaining) = match context
-        .subject(args.user.as_deref(), args.source.as_deref())?
-    {
-        None => ("everything".into(), engine.reset_all(&actor)?, BTreeSet::new()),
-        Some(subject) => {
-            // These only feed the advice, so a store that cannot be read must not stop the reset.
-            let pairs =
-                engine.inspect(|ledger| recent_pairs(engine, ledger, &subject)).unwrap_or_default();
-            let lifted = engine.reset(&subject, &actor)?;
-            let remaining = engine.inspect(|ledger| still_locked(engine, ledger, &pairs));
-            (name_of(&subject), lifted, remaining.unwrap_or_default())
-        }
-    };
-    report(context, &name, &lifted, &remaining)?;
+    let (mut name, mut lifted, mut remaining) = ("everything".into(), Vec::new(), BTreeSet::new());
+    for (context, _) in options.stores()? {
+        let (engine, actor) = (&context.engine, context.actor()?);
+        let outcome = match context.subject(args.user.as_deref(), args.source.as_deref())? {
+            None => (engine.reset_all(&actor)?, BTreeSet::new()),
+            Some(subject) => {
+                name = name_of(&subject);
+                one(engine, &subject, &actor)?
+            }
+        };
+        lifted.extend(outcome.0);
+        remaining.extend(outcome.1);
+    }
+    report(options.json, &name, &lifted, &remaining)?;
     Ok(ExitCode::SUCCESS)
+}
+
+/// Returns the locks that it lifted, and what still refuses the same logins.
+pub fn one(
+    engine: &Engine,
+    subject: &Subject,
+    actor: &Actor,
+) -> Result<(Vec<Lock>, BTreeSet<Subject>)> {
+    // These only feed the advice, so a store that cannot be read must not stop the reset.
+    let pairs = engine.inspect(|ledger| recent_pairs(engine, ledger, subject)).unwrap_or_default();
+    let lifted = engine.reset(subject, actor)?;
+    let remaining = engine.inspect(|ledger| still_locked(engine, ledger, &pairs));
+    Ok((lifted, remaining.unwrap_or_default()))
+}
+
+pub fn advice(locked: &Subject) -> String {
+    let flag = if matches!(locked, Subject::Source(_)) { "--source " } else { "" };
+    let name = name_of(locked);
+    format!("{name} is still locked; `tierlock reset {flag}{name}` lifts that.")
 }
 
 /// The accounts and sources that have failed together, with `subject` on one side.
@@ -88,13 +108,8 @@ fn still_locked(
     Ok(locked)
 }
 
-fn report(
-    context: &Context,
-    name: &str,
-    lifted: &[Lock],
-    remaining: &BTreeSet<Subject>,
-) -> Result<()> {
-    if context.json {
+fn report(json: bool, name: &str, lifted: &[Lock], remaining: &BTreeSet<Subject>) -> Result<()> {
+    if json {
         let still_locked: Vec<String> = remaining.iter().map(name_of).collect();
         let outcome =
             json!({ "reset": name, "lifted": lifted.len(), "still_locked": still_locked });
@@ -104,12 +119,5 @@ fn report(
         "Reset {name}: {} lifted, counters cleared.",
         count(lifted.len(), "lock")
     ))?;
-    for other in remaining {
-        let flag = if matches!(other, Subject::Source(_)) { "--source " } else { "" };
-        let other = name_of(other);
-        output::print(format_args!(
-            "{other} is still locked; `tierlock reset {flag}{other}` lifts that."
-        ))?;
-    }
-    Ok(())
+    Ok(remaining.iter().map(advice).try_for_each(output::print)?)
 }

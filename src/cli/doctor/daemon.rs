@@ -6,6 +6,7 @@ use std::path::Path;
 use nix::fcntl::{Flock, FlockArg};
 use nix::unistd::{User, geteuid};
 use tierlock_engine::Config;
+use tierlock_engine::config::drop_ins;
 use tierlock_support::broker::{self, Call};
 use tierlock_support::settings::{RELAY_USER, Settings};
 
@@ -26,7 +27,10 @@ const LOCKERS: [&str; 8] = [
 
 pub fn check(config: &Config, relay_conf: &Path, stacks: &Stacks) -> Vec<Finding> {
     let (mut findings, mut needs) = (Vec::new(), Vec::new());
-    match relay_conf.exists().then(|| Settings::load(relay_conf)) {
+    let mut files = drop_ins(relay_conf).unwrap_or_default();
+    files.extend(relay_conf.exists().then(|| relay_conf.into()));
+    let has_relay = !files.is_empty();
+    match has_relay.then(|| Settings::load(relay_conf)) {
         None => {}
         Some(Err(error)) => findings.push(Finding::fault(
             "relay-config",
@@ -34,7 +38,7 @@ pub fn check(config: &Config, relay_conf: &Path, stacks: &Stacks) -> Vec<Finding
             "correct the file, and restart tierlock-relay",
         )),
         Some(Ok(settings)) => {
-            findings.extend(host::too_open(relay_conf, 0o027, "600"));
+            findings.extend(files.iter().filter_map(|file| host::too_open(file, 0o027, "600")));
             findings.extend(check_relay(&settings));
             needs.extend(settings.unlock.map(|_| "self-service unlock"));
             needs.extend(settings.fleet.map(|_| "the fleet"));
@@ -49,7 +53,7 @@ pub fn check(config: &Config, relay_conf: &Path, stacks: &Stacks) -> Vec<Finding
             .any(|service| LOCKERS.contains(&service.as_str()))
             .then_some("counting at screen lockers"),
     );
-    needs.extend(relay_conf.exists().then_some("owners' choice of channels"));
+    needs.extend(has_relay.then_some("owners' choice of channels"));
 
     if !needs.is_empty()
         && let Err(error) = broker::call::<()>(config, &Call::Ping)

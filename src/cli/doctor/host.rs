@@ -9,10 +9,12 @@ use tierlock_engine::{Config, Engine, Fault, journal, store};
 
 use super::Finding;
 
+pub fn broken_policy(loaded: &Loaded) -> Option<Finding> {
+    let fix = "correct the file, and run `tierlock config check`";
+    loaded.complaint().map(|problem| Finding::fault("config", problem, fix))
+}
+
 pub fn policy(loaded: &Loaded) -> Vec<Finding> {
-    let broken = loaded.complaint().map(|it| {
-        Finding::fault("config", it, "correct the file, and run `tierlock config check`")
-    });
     let observing = (!loaded.config.is_enforcing()).then(|| {
         Finding::warning(
             "observe-mode",
@@ -20,7 +22,7 @@ pub fn policy(loaded: &Loaded) -> Vec<Finding> {
             "set mode = \"enforce\"",
         )
     });
-    broken.into_iter().chain(observing).collect()
+    broken_policy(loaded).into_iter().chain(observing).collect()
 }
 
 pub fn store(engine: &Engine) -> Vec<Finding> {

@@ -45,6 +45,10 @@ impl Finding {
         Finding { severity: Severity::Warning, ..Finding::fault(id, problem, fix) }
     }
 
+    pub fn is_fault(&self) -> bool {
+        self.severity == Severity::Fault
+    }
+
     fn fault_if(self, is_fault: bool) -> Finding {
         Finding { severity: if is_fault { Severity::Fault } else { Severity::Warning }, ..self }
     }

@@ -1,116 +1,106 @@
-//! Follows every path through an `auth` stack, as libpam's dispatcher would.
+//! Follows every path that one kind of login can take through a stack.
 
 use std::collections::BTreeSet;
 
-use tierlock_engine::config::Position;
+use tierlock_engine::config::{Args, Position};
 use tierlock_engine::policy::Factor;
 
-use super::parse::Action;
-use super::{Entry, Line, Role};
+use super::dispatch::{Outcomes, endings};
+use super::role::is_directory;
+use super::{Action, Entry, Line, Place, Role};
 
-/// What happened on one path. Paths that agree on all of it are followed as one.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Ending {
-    /// `None` until a line has decided something.
-    is_passing: Option<bool>,
-    /// It ran to the end of the stack, where one more line would have been reached.
-    pub fell_through: bool,
-    pub was_right: bool,
-    pub was_wrong: bool,
-    /// The administrator's own branch or another authenticator let it by.
-    pub was_vouched_for: bool,
-    pub was_gated: bool,
-    /// A verifier ran before any `preauth` line.
-    pub was_asked_ungated: bool,
-    pub was_counted: bool,
-    pub was_right_after_counting: bool,
-    pub was_counted_after_right: bool,
-    pub was_confirmed: bool,
-    /// The first verifier only takes a password from an earlier one.
-    pub was_never_asked: bool,
+/// What is known of a login. Everything else may go either way.
+#[derive(Clone, Copy, Default)]
+pub struct Scenario<'a> {
+    /// The verifier that takes the password. With none, the password is wrong.
+    pub verifier: Option<&'a Line>,
+    pub is_locked: bool,
+    /// Otherwise a module that is not installed acts as it would if it were.
+    pub as_installed: bool,
+    /// [`Ending::ran_watched`] is about this line.
+    pub watched: Option<&'a Place>,
 }
 
-impl Ending {
-    pub fn passed(&self) -> bool {
-        self.is_passing == Some(true)
-    }
+/// What happened on one path.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Ending {
+    pub passed: bool,
+    /// A verifier ran.
+    pub was_asked: bool,
+    pub was_asked_ungated: bool,
+    pub was_right: bool,
+    pub was_wrong: bool,
+    /// Another way to authenticate succeeded.
+    pub was_vouched_for: bool,
+    /// The administrator's own condition skipped a line.
+    pub was_branched: bool,
+    /// It did so after the last verifier, so it may be meant to let the user by.
+    pub was_waved_by: bool,
+    /// pam_deny ran before any verifier: the service is closed on purpose.
+    pub was_closed: bool,
+    pub was_gated: bool,
+    pub was_counted: bool,
+    pub was_counted_first: bool,
+    pub ran_watched: bool,
+    /// Some module may have left a password for `use_first_pass`.
+    has_password: bool,
 }
 
 pub struct Walk<'a> {
-    pub endings: BTreeSet<Ending>,
-    /// The places of the lines that some path reaches.
-    pub reached: BTreeSet<&'a str>,
-    is_locked: bool,
+    pub endings: Vec<Ending>,
+    /// The lines that some path reaches.
+    pub reached: BTreeSet<&'a Place>,
 }
 
 impl<'a> Walk<'a> {
-    pub fn through(entries: &'a [Entry], is_locked: bool) -> Walk<'a> {
-        let mut walk = Walk { endings: BTreeSet::new(), reached: BTreeSet::new(), is_locked };
-        walk.endings = walk.level(entries, Ending::default());
-        walk
+    pub fn through(entries: &'a [Entry], scenario: Scenario) -> Walk<'a> {
+        let mut reached = BTreeSet::new();
+        let endings = endings(entries, |line, mut path: Ending| {
+            reached.insert(&line.place);
+            path.ran_watched |= scenario.watched == Some(&line.place);
+            scenario.outcomes(line, path)
+        });
+        let endings = endings.into_iter().map(|(passed, path)| Ending { passed, ..path });
+        Walk { endings: endings.collect(), reached }
     }
 
     pub fn can(&self, happen: impl Fn(&Ending) -> bool) -> bool {
         self.endings.iter().any(happen)
     }
 
-    /// `done`, `die` and jumps reach no further than the end of their own substack.
-    fn level(&mut self, entries: &'a [Entry], start: Ending) -> BTreeSet<Ending> {
-        let (mut open, mut endings) = (BTreeSet::from([(0, start)]), BTreeSet::new());
-        while let Some((index, path)) = open.pop_first() {
-            match entries.get(index) {
-                Some(Entry::Substack(inner)) => {
-                    open.extend(self.level(inner, path).into_iter().map(|path| (index + 1, path)));
-                }
-                Some(Entry::Line(line)) => {
-                    self.reached.insert(&line.place);
-                    for (value, path) in self.outcomes(line, path) {
-                        match act(line.action_on(value), value, path, start) {
-                            (Some(skip), path) => {
-                                open.insert((index.saturating_add(skip).saturating_add(1), path))
-                            }
-                            (None, path) => endings.insert(Ending { fell_through: false, ..path }),
-                        };
-                    }
-                }
-                None if index == entries.len() => {
-                    endings.extend([Ending { fell_through: true, ..path }])
-                }
-                // libpam fails a stack that jumps past its end.
-                None => endings.extend([Ending { is_passing: Some(false), ..path }]),
-            }
-        }
-        endings
+    /// Whether the scenario's verifier can take the password in a login that passes.
+    pub fn admits(&self) -> bool {
+        self.can(|it| it.passed && it.was_right)
     }
+}
 
-    /// Each value that the line may return, with the path as it then stands.
-    fn outcomes(&self, line: &Line, path: Ending) -> Vec<(&'static str, Ending)> {
-        let branches = |value| matches!(line.action_on(value), Action::Done | Action::Skip(_));
-        let vouched = |does: bool| Ending { was_vouched_for: path.was_vouched_for || does, ..path };
+impl Scenario<'_> {
+    fn outcomes(&self, line: &Line, path: Ending) -> Outcomes<Ending> {
+        let is_missing = self.as_installed || line.may_be_missing || line.flaw.is_some();
         match line.role() {
-            Role::Tierlock => vec![self.our_outcome(line, path)],
-            Role::Passes | Role::Rival => vec![("success", path)],
-            Role::Denies => vec![("auth_err", path)],
-            _ if line.file().is_none() => vec![("module_unknown", path)],
-            Role::Verifier => verifier_outcomes(line, path),
-            role => {
-                let can_refuse = matches!(line.action_on("auth_err"), Action::Bad | Action::Die);
-                let vouches = branches("success") || (role == Role::Other && can_refuse);
-                vec![("success", vouched(vouches)), ("auth_err", vouched(branches("auth_err")))]
+            _ if is_missing && line.file.is_none() => vec![("module_unknown", path)],
+            Role::Tierlock => vec![self.our_outcome(&Args::parse(&line.args), path)],
+            Role::Rival if line.has_arg("authfail") => vec![("ignore", path)],
+            Role::Rival | Role::Permits => vec![("success", path)],
+            Role::Helper => vec![("success", path), ("ignore", path)],
+            Role::Idle => vec![("ignore", path)],
+            Role::Denies => {
+                vec![(
+                    "auth_err",
+                    Ending { was_closed: path.was_closed || !path.was_asked, ..path },
+                )]
             }
+            Role::Verifier => self.verifier_outcomes(line, path),
+            Role::Condition | Role::SecondFactor | Role::Other => unknown_outcomes(line, path),
         }
     }
 
-    fn our_outcome(&self, line: &Line, mut path: Ending) -> (&'static str, Ending) {
-        let args = line.ours().unwrap_or_default();
-        match args.position {
-            Position::Preauth => path.was_gated = true,
-            Position::Authsucc => path.was_confirmed = true,
-            Position::Authfail if args.factor == Factor::Password && args.reason.is_none() => {
-                path.was_counted = true;
-                path.was_counted_after_right |= path.was_right;
-            }
-            Position::Authfail => {}
+    fn our_outcome(&self, args: &Args, mut path: Ending) -> (&'static str, Ending) {
+        let is_password = args.factor == Factor::Password && args.reason.is_none();
+        path.was_gated |= args.position == Position::Preauth;
+        if args.position == Position::Authfail && is_password {
+            path.was_counted = true;
+            path.was_counted_first |= !path.was_right;
         }
         let value = match args.position {
             _ if self.is_locked => "auth_err",
@@ -120,39 +110,55 @@ impl<'a> Walk<'a> {
         };
         (value, path)
     }
-}
 
-fn verifier_outcomes(line: &Line, mut path: Ending) -> Vec<(&'static str, Ending)> {
-    path.was_asked_ungated |= !path.was_gated;
-    let is_first = !path.was_right && !path.was_wrong && !path.was_vouched_for;
-    let wrong = Ending { was_wrong: true, ..path };
-    if is_first && line.args.iter().any(|arg| arg == "use_first_pass") {
-        return vec![("auth_err", Ending { was_never_asked: true, ..wrong })];
-    }
-    let right = Ending { was_right: true, was_right_after_counting: path.was_counted, ..path };
-    vec![("success", right), ("auth_err", wrong)]
-}
-
-/// Returns how many entries to skip, or `None` to leave this level.
-fn act(
-    action: Action,
-    value: &str,
-    mut path: Ending,
-    level_start: Ending,
-) -> (Option<usize>, Ending) {
-    match action {
-        Action::Ok | Action::Done if path.is_passing != Some(false) && value != "ignore" => {
-            path.is_passing = Some(value == "success");
+    fn verifier_outcomes(&self, line: &Line, before: Ending) -> Outcomes<Ending> {
+        let lacks_password = line.has_arg("use_first_pass") && !before.has_password;
+        let path = Ending {
+            was_asked: true,
+            was_asked_ungated: before.was_asked_ungated || !before.was_gated,
+            was_waved_by: false,
+            has_password: !lacks_password,
+            ..before
+        };
+        let wrong = ("auth_err", Ending { was_wrong: true, ..path });
+        let failures = vec![wrong, ("user_unknown", path)];
+        match self.verifier {
+            _ if lacks_password => vec![wrong],
+            None => failures,
+            Some(own) if own.name() == line.name() => {
+                vec![("success", Ending { was_right: true, ..path })]
+            }
+            Some(own) if are_apart(own, line) || are_apart(line, own) => {
+                [failures, vec![("ignore", path), ("authinfo_unavail", path)]].concat()
+            }
+            Some(_) => [failures, vec![("ignore", path), ("success", path)]].concat(),
         }
-        Action::Bad | Action::Die => path.is_passing = Some(false),
-        Action::Reset => path.is_passing = level_start.is_passing,
-        _ => {}
     }
-    let next = match action {
-        Action::Die => None,
-        Action::Done if path.passed() => None,
-        Action::Skip(count) => Some(count),
-        _ => Some(0),
+}
+
+/// A directory that the stack offers as an alternative to pam_unix has other users than it.
+fn are_apart(local: &Line, directory: &Line) -> bool {
+    local.name() == "unix"
+        && is_directory(directory.name())
+        && directory.action_on("success").branches()
+}
+
+/// Any value that the control names, or one that it does not.
+fn unknown_outcomes(line: &Line, path: Ending) -> Outcomes<Ending> {
+    let named = line.control.0.iter().map(|(value, _)| *value);
+    let rare = ["default", "module_unknown", "new_authtok_reqd"];
+    let values = named.filter(|value| !rare.contains(value));
+    let values: BTreeSet<&str> = values.chain(["success", "ignore", "auth_err"]).collect();
+    let outcome = |value| {
+        let (action, mut path) = (line.action_on(value), path);
+        if line.role() != Role::Condition {
+            path.has_password = true;
+            path.was_vouched_for |=
+                value == "success" && (action == Action::Ok || action.branches());
+        }
+        path.was_branched |= action.branches();
+        path.was_waved_by |= action.branches();
+        (value, path)
     };
-    (next, path)
+    values.into_iter().map(outcome).collect()
 }

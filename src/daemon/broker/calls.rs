@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use serde_json::to_vec;
 use tierlock_engine::policy::{Account, Lock, Time};
 use tierlock_engine::{Engine, Event, Facts, Kind, Scope, Subject, now, text};
-use tierlock_support::broker::{Call, Lifted, Locked, OWNER_CHANNELS};
+use tierlock_support::broker::{Call, Lifted, Locked, OWNER_CHANNELS, unforgiven};
 use tierlock_support::settings::Settings;
 
 use super::fleet;
@@ -26,6 +26,10 @@ pub fn answer(files: &Files, peer: &Peer, call: Call) -> Result<Vec<u8>> {
             // An administrator's note is not for the user.
             status.locks.iter_mut().for_each(|lock| lock.reason = None);
             to_vec(&status)?
+        }
+        Call::Failures { user } => {
+            let account = peer.account(engine, &user, is_root)?;
+            to_vec(&engine.inspect(|ledger| unforgiven(ledger, &account, &engine.config))?)?
         }
         Call::Muted { user } => {
             let account = peer.account(engine, &user, peer.is_trusted())?;

@@ -1,16 +1,12 @@
-//! Reads pam_faillock's files. A tally file belongs to its user, so nothing in it is trusted.
+//! Reads pam_faillock's tallies. A tally file belongs to its user, so nothing in it is trusted.
 
 use std::io::Read;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use tierlock_engine::config::{ConfigError, FaillockOptions};
 use tierlock_engine::policy::{Origin, Span, Time};
 use tierlock_engine::{files, text};
-
-pub const DEFAULT_CONF: &str = "/etc/security/faillock.conf";
-pub const DEFAULT_DIR: &str = "/var/run/faillock";
 
 const RECORD: usize = 64;
 const SOURCE: usize = 52;
@@ -19,24 +15,6 @@ const MOST_RECORDS: usize = 1024;
 const VALID: u16 = 1;
 const REMOTE: u16 = 2;
 const TERMINAL: u16 = 4;
-
-/// Lines are `name = value`, `name value` or a bare `name`.
-pub fn parse_conf(path: &Path, bytes: &[u8]) -> Result<FaillockOptions, ConfigError> {
-    let mut options = FaillockOptions::default();
-    for (number, line) in (1..).zip(text::decode(bytes).lines()) {
-        let line = line.split('#').next().unwrap_or_default().trim();
-        let is_separator = |c: char| c == '=' || c.is_whitespace();
-        let (name, value) = line.split_once(is_separator).unwrap_or((line, ""));
-        if !line.is_empty() {
-            let set = options.set(name, value.trim_start_matches(is_separator));
-            set.map_err(|message| ConfigError {
-                line: Some(number),
-                ..ConfigError::new(path, message)
-            })?;
-        }
-    }
-    Ok(options)
-}
 
 #[derive(Debug)]
 pub struct Failure {

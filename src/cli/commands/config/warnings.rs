@@ -1,0 +1,83 @@
+//! What is valid in a policy, and yet unlikely to be meant.
+
+use std::path::Path;
+
+use anyhow::Result;
+use nix::unistd::Group;
+use tierlock_engine::Config;
+use tierlock_engine::config::{Invalid, Preset};
+use tierlock_engine::policy::{Span, Tier};
+
+use crate::stack::Stacks;
+
+/// The keys under which a guesser fares better than under the preset alone.
+pub fn weakenings(own: &Config) -> Result<Vec<Invalid>> {
+    let name = toml::Value::try_from(own.preset)?;
+    let preset = Config::parse(Path::new("preset"), format!("preset = {name}").as_bytes())?;
+    let (account, theirs) = (&own.account, &preset.account);
+    let first_tier = theirs.tiers.get(..1).unwrap_or_default();
+    let ceiling = |most| if most == 0 { u32::MAX } else { most };
+    let keys = [
+        ("mode", !own.is_enforcing()),
+        ("log_unknown_names", preset.log_unknown_names && !own.log_unknown_names),
+        ("account.tiers", !covers(&account.tiers, first_tier, own)),
+        ("account.reset_after", account.reset_after < theirs.reset_after),
+        ("account.daily_ceiling", ceiling(account.daily_ceiling) > ceiling(theirs.daily_ceiling)),
+        ("account.spare_familiar", account.spare_familiar && !theirs.spare_familiar),
+        ("account.even_deny_root", theirs.even_deny_root && !account.even_deny_root),
+        ("account.local_users_only", account.local_users_only),
+        ("account.count_repeats", theirs.count_repeats && !account.count_repeats),
+        ("source.tiers", !covers(&own.source.tiers, &preset.source.tiers, own)),
+        (
+            "source.stranger_tiers",
+            !covers(&own.source.stranger_tiers, &preset.source.stranger_tiers, own),
+        ),
+        ("distributed.enabled", preset.distributed.enabled && !own.distributed.enabled),
+        ("delay.min", own.delay.min < preset.delay.min),
+        ("messages.silent", preset.messages.silent && !own.messages.silent),
+    ];
+    let trusted = own.trusted.iter().map(|it| it.exempt || it.multiplier > 1);
+    let overrides = own.overrides.iter().map(|entry| {
+        entry.exempt || entry.tiers.as_ref().is_some_and(|it| !covers(it, first_tier, own))
+    });
+    let keys = (keys.into_iter().map(|(key, is_weaker)| (key.to_owned(), is_weaker)))
+        .chain((0..).map(|index| format!("trusted.{index}")).zip(trusted))
+        .chain((0..).map(|index| format!("override.{index}")).zip(overrides));
+    let weaker = keys.filter(|(_, is_weaker)| *is_weaker && own.preset != Preset::Default);
+    Ok(weaker
+        .map(|(key, _)| Invalid { key, message: format!("weakens the preset {name}") })
+        .collect())
+}
+
+/// Whether for each of `wanted`, one of `tiers` locks as early and for as long.
+fn covers(tiers: &[Tier], wanted: &[Tier], config: &Config) -> bool {
+    let reach = |tier: &Tier| -> Span { tier.within.unwrap_or(config.account.reset_after) };
+    wanted.iter().all(|wanted| {
+        let window = wanted.within.unwrap_or(Span::ZERO);
+        tiers.iter().any(|it| {
+            it.failures <= wanted.failures && it.lock >= wanted.lock && reach(it) >= window
+        })
+    })
+}
+
+/// An entry that names only these never matches.
+pub fn unknown_names(config: &Config, stacks: &Stacks) -> Vec<Invalid> {
+    let unknown = |key: String, what, name: &String| Invalid {
+        key,
+        message: format!("names the {what} {name:?}, which does not exist on this host"),
+    };
+    let is_no_group = |name: &&String| !matches!(Group::from_name(name), Ok(Some(_)));
+    let admins = config.account.admin_group.iter().filter(is_no_group);
+    let mut all: Vec<_> =
+        admins.map(|it| unknown("account.admin_group".into(), "group", it)).collect();
+    for (index, entry) in config.overrides.iter().enumerate() {
+        let groups = entry.groups.iter().flatten().filter(is_no_group);
+        all.extend(groups.map(|it| unknown(format!("override.{index}.groups"), "group", it)));
+        let services =
+            entry.services.iter().flatten().filter(|it| stacks.find(&it.to_lowercase()).is_none());
+        all.extend(
+            services.map(|it| unknown(format!("override.{index}.services"), "PAM service", it)),
+        );
+    }
+    all
+}

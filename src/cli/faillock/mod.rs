@@ -1,0 +1,85 @@
+//! What pam_faillock does on this host, and the same in our terms.
+
+pub mod carry;
+mod convert;
+mod settings;
+mod tally;
+
+use std::path::Path;
+
+use anyhow::Result;
+pub use convert::Conversion;
+pub use settings::Settings;
+pub use tally::parse_tally;
+
+use crate::stack::{Entry, Line, Stacks};
+
+/// The settings under which some services run.
+pub struct Usage {
+    pub services: Vec<String>,
+    pub settings: Settings,
+}
+
+pub struct Faillock {
+    /// The usage of most services. It has none where no stack names the module.
+    pub main: Usage,
+    pub others: Vec<Usage>,
+    /// What was found that pam_faillock ignores, or that cannot be converted.
+    pub remarks: Vec<String>,
+}
+
+impl Faillock {
+    /// `conf` stands in for whichever faillock.conf the lines would read.
+    pub fn on(stacks: &Stacks, conf: Option<&Path>) -> Result<Faillock> {
+        let (mut usages, mut remarks) = (Vec::<Usage>::new(), Vec::new());
+        for service in stacks.services() {
+            let auth = stacks.read(&service, "auth").unwrap_or_default();
+            let Some(settings) = deciding(&Entry::lines(&auth), conf, &mut remarks)? else {
+                continue;
+            };
+            match usages.iter_mut().find(|usage| usage.settings == settings) {
+                Some(usage) => usage.services.push(service),
+                None => usages.push(Usage { services: vec![service], settings }),
+            }
+        }
+        usages.sort_by_key(|usage| (usage.services.len(), usage.services.contains(&"sshd".into())));
+        let main = match usages.pop() {
+            Some(main) => main,
+            None => Usage { services: Vec::new(), settings: Settings::read(conf, &mut remarks)? },
+        };
+        remarks.sort();
+        remarks.dedup();
+        Ok(Faillock { main, others: usages, remarks })
+    }
+
+    pub fn is_active(&self) -> bool {
+        !self.main.services.is_empty()
+    }
+
+    pub fn usages(&self) -> impl Iterator<Item = &Usage> {
+        self.others.iter().chain([&self.main])
+    }
+}
+
+/// Each line has settings of its own, and the first that can refuse decides who is locked.
+fn deciding(
+    auth: &[&Line],
+    conf: Option<&Path>,
+    remarks: &mut Vec<String>,
+) -> Result<Option<Settings>> {
+    let mut lines = Vec::new();
+    for line in auth.iter().filter(|line| line.name() == "faillock") {
+        lines.push((line, Settings::of_line(line, conf, remarks)?));
+    }
+    let Some((first, settings)) = lines.iter().min_by_key(|(line, _)| line.has_arg("authfail"))
+    else {
+        return Ok(None);
+    };
+    for (line, _) in lines.iter().filter(|(_, other)| !other.locks_like(settings)) {
+        remarks.push(format!(
+            "{} has other settings than {}, which decides who is locked. Those of the latter are taken.",
+            line.place, first.place
+        ));
+    }
+    Ok(Some(settings.clone()))
+}

@@ -1,0 +1,83 @@
+//! Whether a change to the stacks would break logins.
+
+use std::collections::BTreeSet;
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use tierlock_engine::Config;
+use tierlock_engine::config::Mode;
+
+use crate::doctor::{Finding, pam};
+use crate::stack::{Entry, Line, PHASES, Role, Stacks, passes};
+
+const TRIALS: u32 = 300;
+
+/// The faults that are new, and any other change in who gets in while nobody is locked.
+pub fn breakage(before: &Stacks, after: &Stacks) -> Vec<Finding> {
+    // In this mode, pam_faillock may stay.
+    let config = Config { mode: Mode::Observe, ..Config::default() };
+    let faults = |stacks| {
+        let mut findings = pam::check(stacks, &config);
+        findings.retain(|it| it.is_fault() && !["unprotected", "permissions"].contains(&it.id));
+        findings
+    };
+    let old = faults(before);
+    let had = |id: Option<&str>, service: &String| {
+        old.iter().any(|it| id.is_none_or(|id| id == it.id) && it.services.contains(service))
+    };
+    let mut new = faults(after);
+    new.retain(|it| !it.services.iter().all(|service| had(Some(it.id), service)));
+    if !new.is_empty() {
+        return new;
+    }
+    let mut tried = BTreeSet::new();
+    for service in before.services().iter().filter(|service| !had(None, service)) {
+        for phase in PHASES {
+            let [old, new] = [before, after].map(|it| it.read(service, phase).unwrap_or_default());
+            let shapes = [shape(&old), shape(&new)];
+            if shapes[0] != shapes[1] && tried.insert(shapes) && !are_alike(phase, &old, &new) {
+                let problem = format!(
+                    "the {phase} stack of {service} would pass other logins than it does now"
+                );
+                let fix = "add or remove the lines by hand, and mind the jumps; pam_tierlock(8) shows them";
+                return vec![Finding::fault("stack-changed", problem, fix)];
+            }
+        }
+    }
+    Vec::new()
+}
+
+fn shape(entries: &[Entry]) -> Vec<String> {
+    let line = |it: &Line| format!("{} {} {:?}", it.control, it.module, it.args);
+    Entry::lines(entries).into_iter().map(line).collect()
+}
+
+/// Runs both stacks with the same answers from the other modules.
+fn are_alike(phase: &str, old: &[Entry], new: &[Entry]) -> bool {
+    (0..TRIALS).all(|trial| {
+        let answer = |line: &Line| match line.role() {
+            Role::Tierlock | Role::Rival if phase == "password" || line.has_arg("authfail") => {
+                "ignore"
+            }
+            Role::Tierlock | Role::Rival | Role::Permits => "success",
+            Role::Idle => "ignore",
+            Role::Denies => "auth_err",
+            role => {
+                // pam-auth-update gives a verifier other arguments once it is not the first.
+                let args = (role != Role::Verifier).then_some(&line.args);
+                let mut hasher = DefaultHasher::new();
+                (trial, line.name(), args).hash(&mut hasher);
+                let answers = [
+                    "success",
+                    "success",
+                    "success",
+                    "auth_err",
+                    "auth_err",
+                    "user_unknown",
+                    "ignore",
+                ];
+                answers[hasher.finish() as usize % answers.len()]
+            }
+        };
+        passes(old, answer) == passes(new, answer)
+    })
+}
