@@ -51,7 +51,7 @@ $(BOOT)/disk.img: $(BOOT)/base.done $(PRODUCT) $(shell find conf packaging -type
 EARLIER := target/earlier
 test-mixed: $(EARLIER)/target/release/tierlockd $(PRODUCT) $(RIG)
 	@scripts/deps test
-	$(OWNER) env EARLIER_RELEASE=$(abspath $(<D)) cargo test --workspace --locked --test daemon -- --ignored fleet_releases
+	$(CARGO) test --workspace --locked --test daemon -- --ignored fleet_releases
 
 $(EARLIER)/target/release/tierlockd:
 	@scripts/deps build

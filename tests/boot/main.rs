@@ -4,5 +4,6 @@
 mod guest;
 mod logins;
 mod power_cut;
+mod relay;
 mod selinux;
 mod units;

@@ -99,23 +99,28 @@ fn a_damaged_state_file_is_set_aside_and_alerts_go_on() {
 }
 
 #[test]
-fn nothing_of_the_relays_names_a_forgotten_user_for_long_not_even_the_drafts_of_a_power_cut() {
+fn nothing_of_the_relays_names_a_forgotten_user_not_even_the_drafts_of_a_power_cut() {
     let mut site = Site::new(unlock::ONE_STRIKE, unlock::SETTINGS);
     unlock::lock_alice(&site, 1);
     site.login("alice").from(STRANGER).wrong();
     site.mail.wait_for("alice@", 2);
+    let nowhere = Site::settings(site.address, unlock::SETTINGS).replace(":2525", ":1");
     site.without_the_relay(|host| {
+        host.set_relay_settings(&nowhere);
+        host.tierlock("reset alice").ok();
+        ["alice", "bob"].iter().for_each(|user| drop(host.login(user).from(ELSEWHERE).wrong()));
         for name in ["state", "links"] {
             host.write(&format!("relay/{name}.json.00c0ffee00c0ffee"), "{\"user\":\"alice\0\0");
         }
     });
+    eventually("their mail", || read(site.path("relay/state.json")).contains("bob@").then_some(()));
     site.tierlock("forget alice").ok();
-    site.wait("2h");
     eventually("her name to go", || {
         let files = std::fs::read_dir(site.path("relay")).unwrap();
         let mut texts = files.map(|item| std::fs::read_to_string(item.unwrap().path()));
         texts.all(|text| text.is_ok_and(|text| !text.contains("alice"))).then_some(())
     });
+    assert_has(read(site.path("relay/state.json")), "bob@");
 }
 
 /// That relay had mailed bob's lock and the attempt during it, and had yet to mail carol's lock.

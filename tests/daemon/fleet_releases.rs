@@ -50,7 +50,7 @@ struct Earlier {
 }
 
 fn earlier(name: &str) -> String {
-    format!("{}/{name}", std::env::var("EARLIER_RELEASE").expect("use `make test-mixed`"))
+    project().join("target/earlier/target/release").join(name).display().to_string()
 }
 
 impl Earlier {

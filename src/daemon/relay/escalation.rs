@@ -1,5 +1,6 @@
 //! Who is told of what.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
@@ -57,6 +58,7 @@ pub fn run(
             if !Arc::ptr_eq(&relay, &current.get()) {
                 break;
             }
+            let has_erased = events.iter().any(|(_, event)| event.event == Kind::DataErased);
             for (_, event) in events {
                 relay.metrics.note(&event, &mut false_locks);
                 escalation.note(&event);
@@ -65,8 +67,28 @@ pub fn run(
             escalation.memory.bookmark.clone_from(follower.bookmark());
             outbox.accept(&relay, std::mem::take(&mut escalation.due), &escalation.memory);
             links.drop_expired();
+            if has_erased {
+                forget_the_erased(&relay, &escalation.memory, outbox, links);
+            }
         }
         last_patterns = Some(escalation.patterns);
+    }
+}
+
+/// `tierlock forget` does not log whom it has erased. It is whoever has no line in the journal left.
+fn forget_the_erased(relay: &Relay, memory: &Memory, outbox: &Outbox, links: &Links) {
+    state::remove_damaged(&relay.settings);
+    let Some(since) = outbox.oldest_event().into_iter().chain(links.oldest_lock()).min() else {
+        return;
+    };
+    let mut users = BTreeSet::new();
+    follow::recall(&relay.config.journal.dir, &memory.bookmark, since, |event| {
+        users.insert(event.user.clone());
+    });
+    // The erasure's own line names nobody. Without it, the journal could not be read.
+    if users.contains(&None) {
+        outbox.keep_only(&users);
+        links.keep_only(&users);
     }
 }
 
@@ -96,7 +118,6 @@ impl Escalation<'_> {
                 self.tell_admin(Topic::Attack, event);
                 self.add(Channel::Webhook, "", Topic::Attack, event);
             }
-            Kind::DataErased => state::remove_damaged(&self.relay.settings),
             // In observe mode there is no lock to tell anyone of.
             _ if event.observed => {}
             Kind::LockedTemporarily | Kind::LockedForADay | Kind::LockedPermanently => {

@@ -5,7 +5,7 @@
 
 mod delivery;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::{Condvar, Mutex};
 use std::time::{Duration, Instant};
@@ -138,6 +138,17 @@ impl Outbox {
             self.save(&mut state);
             self.arrivals.notify_all();
         }
+    }
+
+    pub fn oldest_event(&self) -> Option<Time> {
+        locked(&self.state).saved.queue.iter().map(|notice| notice.event.time).min()
+    }
+
+    /// Drops the messages about anyone else.
+    pub fn keep_only(&self, users: &BTreeSet<Option<String>>) {
+        let mut state = locked(&self.state);
+        state.saved.queue.retain(|notice| users.contains(&notice.event.user));
+        self.save(&mut state);
     }
 
     /// On a full disk the queue lives on in memory.

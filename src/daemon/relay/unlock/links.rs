@@ -1,6 +1,6 @@
 //! The links that are out. Tokens and codes are kept only as hashes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::Mutex;
 
@@ -162,6 +162,16 @@ impl Links {
     /// The lock is gone, which spends the link even if this cannot be saved.
     pub fn spend(&self, token: &str) {
         let _ = self.change(|links| links.remove(&hash(token, "")));
+    }
+
+    pub fn oldest_lock(&self) -> Option<Time> {
+        locked(&self.by_hash).values().map(|link| link.since).min()
+    }
+
+    /// Drops the links of anyone else.
+    pub fn keep_only(&self, users: &BTreeSet<Option<String>>) {
+        let _ =
+            self.change(|links| links.retain(|_, link| users.contains(&Some(link.user.clone()))));
     }
 
     /// A link names its owner, so it is not kept past its end.
