@@ -35,7 +35,7 @@ pub use engine::Engine;
 pub use event::{Event, Facts, Kind, Level};
 pub use fault::{Fault, Result};
 pub use identity::resolve;
-pub use ledger::{Case, Change, Ledger, Notes, Scope, Subject, format1};
+pub use ledger::{Addresses, Case, Change, Ledger, Notes, Scope, Subject, format1};
 pub use login::{Failed, Login, Proof, Reporter, Request, Step, Verdict};
 pub use repair::Repaired;
 pub use secret::{fingerprint, random};

@@ -52,6 +52,9 @@ pub struct LockStatus {
     pub scope: String,
     /// For a lock that binds one unprivileged caller alone, the PAM services that it runs.
     pub services: Vec<String>,
+    /// For the status of a source, the wider network that the lock is on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub network: Option<String>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -97,6 +100,7 @@ impl LockStatus {
             reason,
             scope: scope.to_string(),
             services: Vec::new(),
+            network: None,
         }
     }
 }
@@ -213,7 +217,13 @@ impl Engine {
                 *accounts.entry(failure.party).or_default() += 1;
             }
         }
-        let (failures, locks) = (accounts.values().sum(), longest_first(locks, ledger)?);
+        let (failures, mut locks) = (accounts.values().sum(), longest_first(locks, ledger)?);
+        let around = source.addresses().map(|own| ledger.locks_around(own)).transpose()?;
+        for (network, lock) in around.iter().flatten().filter(|(network, _)| network != source) {
+            let status = LockStatus::new(lock, Scope::Host, ledger.now());
+            locks.push(LockStatus { network: Some(network.to_string()), ..status });
+        }
+        locks.sort_by_key(|lock| std::cmp::Reverse(lock.remaining_seconds.unwrap_or(u64::MAX)));
         Ok(SourceStatus {
             source: source.to_string(),
             locked: !locks.is_empty(),

@@ -26,6 +26,12 @@ impl Engine {
         self.read(Reach::ALL, &work).map(|(value, _)| value)
     }
 
+    /// Reads the records and writes nothing at all. With the stamp, [`Engine::is_unchanged`] says
+    /// when to read again.
+    pub fn peek<T>(&self, work: impl Fn(&Ledger) -> Result<T>) -> Result<(T, Option<Stamp>)> {
+        self.read(Reach::ALL, &|ledger| Ok((work(ledger)?, ledger.stamp()))).map(|(value, _)| value)
+    }
+
     /// Changes the records in the store itself, with no fallback.
     pub fn transact<T>(&self, work: impl Fn(&mut Ledger) -> Result<T>) -> Result<T> {
         let _ = self.count_abandoned();
@@ -105,7 +111,7 @@ impl Engine {
     }
 
     /// Whether reading the records again would find what was read at `stamp`.
-    pub(crate) fn is_unchanged(&self, stamp: &Stamp) -> bool {
+    pub fn is_unchanged(&self, stamp: &Stamp) -> bool {
         // In this order, an entry cannot slip from the spill area into the store unseen.
         self.spill.is_empty() && Snapshot::is_still(&self.config.state_dir, stamp)
     }

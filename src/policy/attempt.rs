@@ -1,6 +1,7 @@
 //! Works out which rules apply to one login.
 
 use std::fmt;
+use std::net::IpAddr;
 
 use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
@@ -49,6 +50,7 @@ pub struct Membership {
 pub struct Attempt {
     pub account: Account,
     pub source: Source,
+    pub address: Option<IpAddr>,
     /// The addresses that a login from here makes neighbours.
     pub network: Option<Source>,
     pub service: String,
@@ -141,7 +143,15 @@ impl<'a> Policy<'a> {
             multiplier: trust.map_or(1, |(trusted, _)| trusted.multiplier),
         };
         let network = origin.address.filter(|_| !is_shared).and_then(Source::network_of);
-        Attempt { account, source, network, service: origin.service.clone(), reporter: None, rules }
+        Attempt {
+            account,
+            source,
+            address: origin.address.map(|address| address.to_canonical()),
+            network,
+            service: origin.service.clone(),
+            reporter: None,
+            rules,
+        }
     }
 
     /// Only addresses match: whoever controls a reverse zone controls the host name.

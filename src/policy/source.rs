@@ -1,16 +1,18 @@
 //! Where an attempt comes from.
 
 use std::fmt;
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::str::FromStr;
 
 use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
+use crate::Network;
+
 /// The order of the variants is part of the store's format.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Source {
-    /// One IPv4 address, or one IPv6 prefix.
+    /// One IPv4 address or one IPv6 prefix; or a network that is known, or locked as a whole.
     Address(IpNet),
     /// A trusted network, which an account sees as a single source.
     Trusted(IpNet),
@@ -63,6 +65,15 @@ fn is_real_terminal(tty: &str) -> bool {
 }
 
 impl Source {
+    /// RFC 1918's ranges, that of carrier-grade NAT, and IPv6's unique local addresses.
+    pub const PRIVATE: [IpNet; 5] = [
+        IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(10, 0, 0, 0)), 8),
+        IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(172, 16, 0, 0)), 12),
+        IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(192, 168, 0, 0)), 16),
+        IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(100, 64, 0, 0)), 10),
+        IpNet::new_assert(IpAddr::V6(Ipv6Addr::new(0xfc00, 0, 0, 0, 0, 0, 0, 0)), 7),
+    ];
+
     pub fn of_address(address: IpAddr, ipv6_prefix: u8) -> Source {
         let address = address.to_canonical();
         let prefix = if address.is_ipv4() { 32 } else { ipv6_prefix };
@@ -81,15 +92,17 @@ impl Source {
         Some(Source::Address(network.trunc())).filter(|network| !network.is_private())
     }
 
-    /// In RFC 1918's ranges, 100.64.0.0/10 or fc00::/7.
     pub fn is_private(&self) -> bool {
-        match self {
-            Source::Address(IpNet::V4(net)) => {
-                net.addr().is_private() || matches!(net.addr().octets(), [100, 64..=127, ..])
-            }
-            Source::Address(IpNet::V6(net)) => net.addr().is_unique_local(),
-            _ => false,
-        }
+        self.addresses().is_some_and(|own| Self::PRIVATE.iter().any(|it| it.contains(&own)))
+    }
+
+    pub fn addresses(&self) -> Option<IpNet> {
+        if let Source::Address(addresses) = self { Some(*addresses) } else { None }
+    }
+
+    /// Its addresses, unless it is a single IPv4 one.
+    pub fn as_network(&self) -> Option<IpNet> {
+        self.addresses().filter(|it| !matches!(it, IpNet::V4(net) if net.prefix_len() == 32))
     }
 
     pub fn is_remote(&self) -> bool {
@@ -110,7 +123,7 @@ impl Source {
 impl fmt::Display for Source {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
-            Source::Address(IpNet::V4(net)) => net.addr().fmt(f),
+            Source::Address(IpNet::V4(net)) if net.prefix_len() == 32 => net.addr().fmt(f),
             Source::Address(net) => net.fmt(f),
             Source::Trusted(net) => write!(f, "trusted:{net}"),
             Source::Host(name) => write!(f, "host:{name}"),
@@ -132,14 +145,17 @@ impl FromStr for Source {
             Some(("host", name)) => Some(Source::Host(name.to_ascii_lowercase())),
             Some(("local", uid)) => uid.parse().ok().map(Source::LocalUser),
             Some(("service", name)) => Some(Source::Service(name.to_owned())),
-            Some(_) => text.parse().ok().map(|net| Source::Address(IpNet::V6(net).trunc())),
+            _ if text.contains('/') => {
+                Network::try_from(text.to_owned()).ok().map(|network| Source::Address(network.0))
+            }
+            Some(_) => None,
             None if text == "console" => Some(Source::Console),
             None if text == "local" => Some(Source::Local),
             None => text.parse().ok().map(|address: IpAddr| Source::Address(address.into())),
         };
         source.ok_or_else(|| {
             format!(
-                "{text:?} is not an address, console, local, local:UID, host:NAME or service:NAME"
+                "{text:?} is not an address, a network, console, local, local:UID, host:NAME or service:NAME"
             )
         })
     }

@@ -15,7 +15,7 @@ use crate::output;
 #[derive(clap::Args)]
 pub struct Args {
     user: Option<OsString>,
-    /// Lock a source
+    /// Lock an address, or a network such as 198.51.100.0/24
     #[arg(long, value_name = "ADDR", conflicts_with = "user")]
     source: Option<String>,
     /// How long, such as 2h or 7d
@@ -33,7 +33,7 @@ pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
     if let Subject::Source(source) = &subject {
         ensure!(
             source.is_lockable(),
-            "only an address, host:NAME or local:UID can be locked, not {source}"
+            "only an address, a network, host:NAME or local:UID can be locked, not {source}"
         );
     }
     ensure!(args.length >= Span::SECOND, "a lock lasts at least 1s; `tierlock reset` lifts one");

@@ -229,6 +229,7 @@ pub fn cause(lock: &LockStatus) -> String {
         (.., [source]) => format!("{}: {what} from {source}", lock.rule),
         (.., sources) => format!("{}: {what} from {} sources", lock.rule, sources.len()),
     };
+    let cause = lock.network.iter().fold(cause, |cause, it| format!("on {it} {cause}"));
     match lock.services.as_slice() {
         [] => scoped(&cause, &lock.scope),
         services => format!("{cause} (only for {}, {})", services.join(", "), lock.scope),

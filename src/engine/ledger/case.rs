@@ -8,7 +8,8 @@ use crate::Result;
 pub struct Case<'a> {
     pub standing: Standing,
     attempt: &'a Attempt,
-    /// The attempt's own scope comes first, and then the wider ones whose locks bind it.
+    /// The attempt's own scope comes first, then the wider ones whose locks bind it, and last the
+    /// locks on networks around its address.
     layers: Vec<(Scope, Records)>,
     now: Time,
 }
@@ -46,7 +47,15 @@ impl Ledger<'_> {
     /// A login in any scope that binds the attempt brings its source nearer.
     pub fn case<'a>(&mut self, attempt: &'a Attempt, scope: Scope) -> Result<Case<'a>> {
         let layers = scope.obeys().map(|layer| Ok((layer, self.records(attempt, layer)?)));
-        let layers: Vec<(Scope, Records)> = layers.collect::<Result<_>>()?;
+        let mut layers: Vec<(Scope, Records)> = layers.collect::<Result<_>>()?;
+        if let Some(address) = attempt.address {
+            let mut around = Records::default();
+            around
+                .source
+                .locks
+                .extend(self.locks_around(address.into())?.into_iter().map(|it| it.1));
+            layers.push((Scope::Host, around));
+        }
         let logins = layers.iter().flat_map(|(_, it)| it.account.logins.iter().cloned()).collect();
         let mut standing = attempt.standing(&logins, &Logins::default(), self.now);
         if let Some(network) =

@@ -5,7 +5,7 @@ use tierlock_policy::{
     Account, AccountRecord, Attempt, Effect, Factor, Guess, Lock, Records, Standing, Time,
 };
 
-use super::{Key, Ledger, Scope, Subject};
+use super::{Key, Ledger, PREFIXES, Scope, Subject};
 use crate::Result;
 
 /// Each carries the rules that applied to it, so a replay needs neither the config nor NSS.
@@ -57,7 +57,13 @@ impl Change {
             | Change::Success { attempt, .. }
             | Change::Admission { attempt, .. } => Key::all_of(attempt),
             Change::PasswordChange { account, .. } => vec![Key::account(account, Scope::Host)],
-            Change::Reset(subject) | Change::Impose(subject, _) => vec![Key::family(subject)],
+            Change::Reset(subject) | Change::Impose(subject, _) => match subject {
+                // Every login asks for the prefixes, and so finds the change in the spill area.
+                Subject::Source(source) if source.as_network().is_some() => {
+                    vec![Key::family(subject), PREFIXES.to_vec()]
+                }
+                _ => vec![Key::family(subject)],
+            },
             Change::Unlogged(_) => Vec::new(),
         }
     }
@@ -237,6 +243,9 @@ impl Ledger<'_> {
                 let mut record = self.source(source, scope)?;
                 record.impose(lock.clone());
                 self.put_source(source, scope, &record)?;
+                if lock.is_manual() {
+                    self.note_prefix(source)?;
+                }
             }
         }
         Ok(vec![Effect::Locked(lock.clone())])

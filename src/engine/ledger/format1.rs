@@ -134,6 +134,10 @@ impl Ledger<'_> {
         for (at, source, scope) in logins {
             self.note_past_network(scope, &source, at)?;
         }
+        for (network, _) in self.addresses(Span::ZERO)?.locked.iter().filter(|it| it.1.is_manual())
+        {
+            self.note_prefix(&Source::Address(*network))?;
+        }
         self.put(FORMAT_KEY, Some(&FORMAT))
     }
 }

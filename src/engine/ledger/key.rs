@@ -82,6 +82,7 @@ impl Key {
         let own = [
             Key::account(&attempt.account, Scope::Host),
             Key::source(&attempt.source, Scope::Host),
+            super::PREFIXES.to_vec(),
         ];
         own.into_iter().chain(networks).collect()
     }

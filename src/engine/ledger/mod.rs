@@ -6,6 +6,7 @@ mod change;
 pub mod format1;
 mod key;
 mod listing;
+mod networks;
 mod notes;
 mod replay;
 
@@ -21,6 +22,8 @@ pub use case::Case;
 pub use change::Change;
 pub(crate) use key::{ACCOUNTS, Key, NETWORKS, SOURCES, UNKNOWN_NAMES};
 pub use key::{Scope, Subject};
+pub use networks::Addresses;
+pub(crate) use networks::PREFIXES;
 pub use notes::Notes;
 
 use crate::spill::Entries;

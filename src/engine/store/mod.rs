@@ -16,7 +16,7 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-pub(crate) use pages::Stamp;
+pub use pages::Stamp;
 pub(crate) use snapshot::{Snapshot, Visitor};
 pub(crate) use writer::{Durability, Writer, lock_gate};
 

@@ -193,7 +193,7 @@ impl<'a> Node<'a> {
 
 /// The older meta page. The next commit overwrites it, so one read shows whether there was any.
 #[derive(Clone, Copy)]
-pub(crate) struct Stamp {
+pub struct Stamp {
     offset: usize,
     bytes: [u8; META_SIZE],
 }
