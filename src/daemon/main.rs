@@ -4,6 +4,7 @@
 #![forbid(unsafe_code)]
 
 mod broker;
+mod firewall;
 mod follow;
 mod limit;
 mod log;
@@ -47,6 +48,12 @@ enum Part {
     Broker,
     /// Follow the journal, and do all network work
     Relay(relay::Args),
+    /// Have nftables drop new connections from locked strangers
+    Firewall {
+        /// A TCP port to guard; may be repeated [default: those of sshd]
+        #[arg(long, value_name = "PORT", value_parser = clap::value_parser!(u16).range(1..))]
+        port: Vec<u16>,
+    },
 }
 
 impl Files {
@@ -66,6 +73,7 @@ fn main() -> ExitCode {
     }));
     let outcome = check_policy(&files).and_then(|()| match part {
         Part::Broker => check_policy_at_hangup(&files).and_then(|()| broker::run(files)),
+        Part::Firewall { port } => firewall::run(files, port),
         Part::Relay(args) => relay::run(files, &args),
     });
     outcome.unwrap_or_else(|error| {

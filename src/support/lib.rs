@@ -7,5 +7,6 @@ pub mod false_locks;
 pub mod fleet;
 pub mod geoip;
 pub mod settings;
+pub mod sshd;
 pub mod syslog;
 pub mod utmp;

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{BufWriter, Write};
-use std::process::Stdio;
+use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use tierlock_tests::{Host, STRANGER};
@@ -23,23 +23,22 @@ pub fn read_a_million() {
     drop(file);
 
     for args in ["log", "log --json", "log --csv", "log --user bob", "report"] {
-        let (start, mut peak) = (Instant::now(), String::new());
-        let mut child = host
-            .tierlock_command(args)
-            .stdout(Stdio::null())
-            .stderr(Stdio::null())
-            .spawn()
-            .unwrap();
-        while child.try_wait().unwrap().is_none() {
-            let status =
-                fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
-            peak = status
-                .lines()
-                .find_map(|line| line.strip_prefix("VmHWM:"))
-                .map_or(peak, |it| it.trim().into());
-            std::thread::sleep(Duration::from_millis(5));
-        }
-        assert!(child.wait().unwrap().success());
-        println!("{args}: {:.1} s, at most {peak} resident", start.elapsed().as_secs_f64());
+        println!("{args}: {}", measure(&mut host.tierlock_command(args)));
     }
+}
+
+/// The time and the peak memory of a command.
+pub fn measure(command: &mut Command) -> String {
+    let (start, mut peak) = (Instant::now(), String::new());
+    let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    while child.try_wait().unwrap().is_none() {
+        let status = fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
+        peak = status
+            .lines()
+            .find_map(|line| line.strip_prefix("VmHWM:"))
+            .map_or(peak, |it| it.trim().into());
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    assert!(child.wait().unwrap().success());
+    format!("{:.1} s, at most {peak} resident", start.elapsed().as_secs_f64())
 }

@@ -1,16 +1,18 @@
 //! `make bench`. It prints figures and judges none; `docs/performance.md` explains them.
 
+mod attack;
 mod daemon;
 mod delay;
 mod journal;
 mod load;
 mod logins;
 mod order;
+mod simulate;
 mod spill;
 mod stand;
 mod traces;
 
-const PARTS: [(&str, fn()); 10] = [
+const PARTS: [(&str, fn()); 13] = [
     ("logins", logins::compare),
     ("spill", spill::cost_of_a_login),
     ("traces", traces::replay),
@@ -19,6 +21,9 @@ const PARTS: [(&str, fn()); 10] = [
     ("latency", load::latency),
     ("delay", delay::spread),
     ("journal", journal::read_a_million),
+    ("simulate", simulate::replay_a_million),
+    ("attack", attack::compare),
+    ("firewall", attack::reaction),
     ("alerts", daemon::alerts),
     ("fleet", daemon::fleet),
 ];

@@ -5,6 +5,7 @@ mod broker;
 mod browser;
 mod channels;
 mod delivery;
+mod firewall;
 mod fleet;
 mod fleet_locks;
 mod fleet_releases;

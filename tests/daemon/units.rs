@@ -7,7 +7,7 @@ fn the_units_are_valid_and_hardened() {
     let Some(machine) = Machine::enabled() else { return };
     let units = "/usr/lib/systemd/system/tierlock-";
     assert_eq!(machine.sh(&format!("systemd-analyze verify {units}*")).text(), "");
-    for part in ["broker", "relay"] {
+    for part in ["broker", "firewall", "relay"] {
         machine
             .sh(&format!(
                 "systemd-analyze security --offline=true --threshold=35 {units}{part}.service"

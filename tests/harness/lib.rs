@@ -8,6 +8,7 @@ mod geoip;
 mod host;
 mod login;
 mod machine;
+mod network;
 mod process;
 mod servers;
 mod site;
@@ -18,6 +19,7 @@ pub use fleet::Member;
 pub use host::{Host, START};
 pub use login::{Login, Outcome, Session};
 pub use machine::Machine;
+pub use network::Clients;
 pub use process::{Background, Run, eventually, skip};
 pub use serde_json::{Value, json};
 pub use servers::{
