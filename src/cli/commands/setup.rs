@@ -57,7 +57,13 @@ pub fn run(options: &Options, command: &Command) -> Result<ExitCode> {
         Some(observe) => setup::enable(&mut record, observe).map(|(plan, it)| (plan, Some(it)))?,
         None => (setup::disable(&record)?, None),
     };
-    let mut faults = setup::breakage(&before, &plan.stacks);
+    // `disable` may bring back a fault that the host had before.
+    let original = observe.is_none().then(|| record.old_stacks()).transpose()?;
+    let breakage = |after: &Stacks| match &original {
+        Some(original) if setup::breakage(original, after).is_empty() => Vec::new(),
+        _ => setup::breakage(&before, after),
+    };
+    let mut faults = breakage(&plan.stacks);
     if faults.is_empty() && is_dry_run {
         if let Some(faillock) = faillock.filter(|it| it.is_active() && !plan.is_empty()) {
             let standings = faillock.standings(&options.context()?.engine)?;
@@ -69,7 +75,7 @@ pub fn run(options: &Options, command: &Command) -> Result<ExitCode> {
             Some(faillock) => record.back_up(&plan).and_then(|()| enable(&mut plan, faillock)),
             None => plan.apply(),
         };
-        faults = setup::breakage(&before, &Stacks::new(None));
+        faults = breakage(&Stacks::new(None));
         if made.is_err() || !faults.is_empty() {
             roll_back(&plan, &old_record)?;
             made.map_err(|error| anyhow!("{error:#}; nothing is changed"))?;

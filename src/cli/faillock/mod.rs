@@ -77,7 +77,7 @@ fn deciding(
     };
     for (line, _) in lines.iter().filter(|(_, other)| !other.locks_like(settings)) {
         remarks.push(format!(
-            "{} has other settings than {}, which decides who is locked. Those of the latter are taken.",
+            "The settings at {} differ from those at {}. The move takes the latter.",
             line.place, first.place
         ));
     }

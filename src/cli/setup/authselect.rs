@@ -105,13 +105,9 @@ fn derive(template: Vec<u8>, stacks: &Stacks, has_feature: bool, replaces: bool)
     for duty in Duty::ALL {
         match file.find("faillock", duty) {
             Some(theirs) if theirs.statement.text.trim_end().ends_with(&condition) => {
-                if file.find("tierlock", duty).is_none() {
-                    file.insert_unseen(
-                        &theirs,
-                        Side::Before,
-                        &duty.lines_for(&theirs, has_feature),
-                    );
-                }
+                let is_new = file.find("tierlock", duty).is_none();
+                let lines = if is_new { duty.lines_for(&theirs, has_feature) } else { Vec::new() };
+                file.insert_unseen(&theirs, Side::Before, &lines);
             }
             Some(_) if replaces => file.replace_faillock_as(duty),
             _ => {}

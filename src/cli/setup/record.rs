@@ -13,6 +13,7 @@ use tierlock_engine::files;
 
 use super::Plan;
 use super::content::Content;
+use crate::stack::Stacks;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -68,6 +69,13 @@ impl Record {
 
     pub(super) fn before(&self, path: &Path) -> Result<Content> {
         Content::at(&copy("before", path))
+    }
+
+    /// The stacks as `enable` found them.
+    pub fn old_stacks(&self) -> Result<Stacks> {
+        let mut plan = Plan::new();
+        self.files.iter().try_for_each(|path| plan.write(path, self.before(path)?))?;
+        Ok(plan.stacks.frozen())
     }
 
     pub(super) fn after(&self, path: &Path) -> Result<Content> {

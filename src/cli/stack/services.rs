@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 
 use tierlock_engine::config::{ConfigError, read_file};
 
-use super::{Entry, Line, Role, syntax};
+use super::syntax::{self, Statement};
+use super::{Entry, Line, Role};
 
 /// People log in through these, so where one exists it is taken to be in use.
 const LOGIN_SERVICES: &str = "sshd login remote su su-l sudo sudo-i polkit-1 cockpit gdm-password \
@@ -102,8 +103,9 @@ impl Stacks {
     fn parts_of(&self, name: &str) -> Vec<String> {
         let Some(path) = self.find(name) else { return Vec::new() };
         let statements = syntax::statements(&self.contents(&path).unwrap_or_default());
-        let included =
-            statements.iter().filter_map(|it| Some(syntax::included(&it.words())?.into()));
+        let first_words = |it: &Statement| it.written_words().take(3).map(String::from).collect();
+        let included = statements.iter().map(first_words);
+        let included = included.filter_map(|it: Vec<String>| Some(syntax::included(&it)?.into()));
         let linked = path.read_link().ok().and_then(|it| Some(it.file_name()?.to_str()?.into()));
         included.chain(linked).filter(|part: &String| part != name).collect()
     }

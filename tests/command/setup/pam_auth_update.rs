@@ -116,3 +116,17 @@ fn files_that_pam_auth_update_has_given_up_are_edited_directly() {
     setup(&machine, "disable");
     assert_eq!(snapshot(&machine), before);
 }
+
+#[test]
+fn disable_restores_even_a_stack_that_had_a_fault() {
+    let Some(machine) = installed() else { return };
+    harden(&machine);
+    // This sorts after pam_faillock's `[default=die] authfail`.
+    add_profile(&machine, "directory", 0, "[success=end default=ignore] pam_sss.so use_first_pass");
+    assert!(!su(&machine, "carol", PASSWORD));
+    let before = snapshot(&machine);
+    setup(&machine, "enable");
+    assert!(su(&machine, "carol", PASSWORD));
+    setup(&machine, "disable");
+    assert_eq!(snapshot(&machine), before);
+}
