@@ -5,6 +5,7 @@ mod document;
 mod faillock;
 mod load;
 mod presets;
+mod sections;
 mod syntax;
 mod validate;
 mod values;

@@ -16,6 +16,11 @@ pub enum Preset {
 }
 
 impl Preset {
+    pub const ALL: [Preset; 8] = {
+        use Preset::*;
+        [Default, Strict, Internet, ThreeStrikes, PerAddress, Cis, Stig, Pci]
+    };
+
     pub(super) fn toml(self) -> &'static str {
         match self {
             Preset::Default => "",

@@ -7,8 +7,8 @@ use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::Document;
 use super::values::Value;
+use super::{Document, sections};
 use crate::text;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -57,8 +57,31 @@ const GATHERED: [&str; 3] = ["trusted", "override", "pattern"];
 impl Document {
     /// Reads the settings. Keys that the files leave out come from the TOML text `base`.
     pub fn read_over<T: DeserializeOwned>(&self, base: &str) -> Result<T, ConfigError> {
-        T::deserialize(Value(&self.laid_over(base)?))
-            .map_err(|error| self.error_at(error.offset, &with_likely_fix(&error.message)))
+        let complaint = |text: &str| {
+            let table = Spanned::new(0..0, DeValue::Table(DeTable::parse(text).ok()?.into_inner()));
+            T::deserialize(Value(&table)).err().map(|error| error.message)
+        };
+        T::deserialize(Value(&self.laid_over(base)?)).map_err(|error| {
+            let message = sections::misplaced(&error.message, &complaint);
+            self.error_at(error.offset, &message.unwrap_or(with_likely_fix(&error.message)))
+        })
+    }
+
+    /// Each text and number as it is written, with its dotted key.
+    pub fn single_values(&self) -> Vec<(String, String)> {
+        fn under(key: String, value: &Spanned<DeValue>) -> Vec<(String, String)> {
+            let child = |step: &dyn fmt::Display, value| {
+                under(format!("{key}.{step}").trim_start_matches('.').into(), value)
+            };
+            match value.get_ref() {
+                DeValue::String(text) => vec![(key, text.to_string())],
+                DeValue::Integer(number) => vec![(key, number.to_string())],
+                DeValue::Array(all) => (0..).zip(all).flat_map(|(at, it)| child(&at, it)).collect(),
+                DeValue::Table(all) => all.iter().flat_map(|(at, it)| child(at, it)).collect(),
+                _ => Vec::new(),
+            }
+        }
+        self.laid_over("").map_or(Vec::new(), |root| under(String::new(), &root))
     }
 
     pub fn reject(&self, invalid: &Invalid) -> ConfigError {

@@ -27,7 +27,9 @@ impl Config {
         Invalid::unless(self.delay.min <= Span::SECOND * 30, "delay.min", too_long)?;
         Invalid::unless(self.delay.max <= Span::SECOND * 30, "delay.max", too_long)?;
         Invalid::unless(self.delay.min <= self.delay.max, "delay.min", "must not exceed `max`")?;
-        Invalid::unless(self.journal.keep >= Span::DAY, "journal.keep", "must be at least 1d")?;
+        let too_short = "must be at least 1d; a bare number is seconds and M is minutes, so write \
+            \"90d\" or \"6 months\"";
+        Invalid::unless(self.journal.keep >= Span::DAY, "journal.keep", too_short)?;
         let is_roomy = self.journal.max_size >= Size(64 << 10);
         Invalid::unless(is_roomy, "journal.max_size", "must be at least 64KiB")?;
         messages::validate(&self.messages)
