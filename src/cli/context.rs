@@ -1,6 +1,7 @@
 //! What every command starts from: the policy in force, and the names on the command line.
 
 use std::ffi::OsStr;
+use std::io::IsTerminal;
 use std::net::IpAddr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -27,6 +28,11 @@ impl Context {
             }
         });
         Context { engine, json }
+    }
+
+    /// A person gets words and local time. Scripts keep the fixed forms, in UTC.
+    pub fn is_for_a_person(&self) -> bool {
+        !self.json && std::io::stdout().is_terminal()
     }
 
     /// A name that does not resolve is taken for a typo, unless the store knows it.
@@ -76,7 +82,7 @@ impl Context {
         let uid = tierlock_engine::resolve(typed.as_bytes())?.map(|user| user.uid);
         ensure!(
             uid == Some(geteuid()) || self.engine.config.is_in_reach(),
-            "only root may do this for another user"
+            "only root may do this for another user; run this with sudo"
         );
         Ok(typed.to_string_lossy().into_owned())
     }

@@ -1,33 +1,26 @@
 //! The journal as `log` and `report` read it: streamed from a time on, with progress when slow.
 
-use std::str::FromStr;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish};
+use tierlock_engine::Event;
 use tierlock_engine::journal::{self, Position, Reader};
-use tierlock_engine::policy::{Span, Time};
-use tierlock_engine::{Event, now};
+use tierlock_engine::policy::Time;
 
 use crate::context::Context;
 use crate::output::{self, count};
 
-/// A length of time back from now, or a UTC date or time.
+/// A time that is read for the output at hand.
 #[derive(Clone, Copy)]
 pub struct Since(pub Time);
 
-impl FromStr for Since {
+impl std::str::FromStr for Since {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Since, String> {
-        let time =
-            ["", ":00", " 00:00:00"].iter().find_map(|rest| format!("{text}{rest}").parse().ok());
-        let time = time.or_else(|| Some(now() - text.parse::<Span>().ok()?));
-        time.map(Since).ok_or_else(|| {
-            format!(
-                "{text:?} is neither a duration such as \"24h\" nor a date such as \"2026-02-03\""
-            )
-        })
+        let is_for_a_person = std::io::IsTerminal::is_terminal(&std::io::stdout());
+        Ok(Since(text.parse::<crate::when::When>()?.time(is_for_a_person)))
     }
 }
 

@@ -3,15 +3,22 @@
 #![forbid(unsafe_code)]
 
 mod commands;
+mod completion;
 mod context;
 mod doctor;
 mod enrich;
 pub mod faillock;
 mod history;
+mod layout;
+mod length;
+mod names;
 mod options;
 mod output;
+mod screen;
 mod setup;
 pub mod stack;
+mod when;
+mod words;
 
 use std::io;
 use std::path::PathBuf;
@@ -28,16 +35,16 @@ use crate::options::Options;
 
 /// Shows and lifts the locks of pam_tierlock.
 #[derive(Parser)]
-#[command(name = "tierlock", version)]
+#[command(name = "tierlock", version, term_width = layout::help_width())]
 pub struct Cli {
     /// Policy file [default: /etc/security/tierlock.toml]
-    #[arg(long, global = true, value_name = "FILE")]
+    #[arg(long, global = true, value_name = "FILE", display_order = 100)]
     conf: Option<PathBuf>,
     /// Read the PAM stacks in this folder [default: /etc/pam.d and the vendor's]
-    #[arg(long, global = true, value_name = "DIR")]
+    #[arg(long, global = true, value_name = "DIR", display_order = 100)]
     pam_dir: Option<PathBuf>,
     /// Print JSON
-    #[arg(long, global = true)]
+    #[arg(long, global = true, display_order = 100)]
     json: bool,
     #[command(subcommand)]
     command: Option<Command>,
@@ -52,6 +59,7 @@ enum Command {
     /// Say whether a login would be refused: exit 0 if open, 1 if locked
     Check(check::Args),
     /// Unlock, and clear the counters
+    #[command(visible_alias = "unlock")]
     Reset(reset::Args),
     /// Lock an account or a source, sparing nobody
     Lock(lock::Args),
@@ -83,6 +91,7 @@ enum Command {
 const ERROR: u8 = 2;
 
 pub fn main() -> ExitCode {
+    completion::answer();
     match parse().and_then(run) {
         Ok(code) => code,
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
@@ -90,7 +99,7 @@ pub fn main() -> ExitCode {
             let is_forbidden = error.downcast_ref().is_some_and(Fault::is_forbidden);
             output::warn(format_args!(
                 "{error:#}{}",
-                if is_forbidden { "; run this as root" } else { "" }
+                if is_forbidden { "; run this as root, with sudo" } else { "" }
             ));
             ExitCode::from(ERROR)
         }
@@ -136,9 +145,7 @@ fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Command::Notify(args) => notify::run(&context()?, args),
         Command::Repair => repair::run(&context()?),
         Command::Completions { shell } => {
-            let mut script = Vec::new();
-            clap_complete::generate(*shell, &mut Cli::command(), "tierlock", &mut script);
-            Ok(output::print(String::from_utf8_lossy(&script).trim_end())
+            Ok(output::print_verbatim(completion::script(*shell)?.trim_end())
                 .map(|()| ExitCode::SUCCESS)?)
         }
         Command::Config(command) => config::run(options, command),

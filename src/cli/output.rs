@@ -1,12 +1,14 @@
 //! Tables, colour and JSON. Colour is stripped for pipes and under `NO_COLOR`.
 
 use std::fmt::Display;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 
 use anstyle::{AnsiColor, Style};
 use comfy_table::{Table, presets};
 use serde::Serialize;
 use tierlock_engine::text;
+
+use crate::layout;
 
 pub const BAD: Style = AnsiColor::Red.on_default().bold();
 pub const GOOD: Style = AnsiColor::Green.on_default();
@@ -22,13 +24,22 @@ pub fn stdout() -> Stdout {
     BufWriter::new(anstream::stdout().lock())
 }
 
+/// On a terminal, long lines are broken between words.
 pub fn print(text: impl Display) -> io::Result<()> {
+    match io::stdout().is_terminal() {
+        true => print_verbatim(layout::fit(&text.to_string())),
+        false => print_verbatim(text),
+    }
+}
+
+/// For what a program may read, or a person copy into a file.
+pub fn print_verbatim(text: impl Display) -> io::Result<()> {
     let mut out = stdout();
     writeln!(out, "{text}").and_then(|()| out.flush())
 }
 
 pub fn print_json(value: &impl Serialize) -> io::Result<()> {
-    print(serde_json::to_string_pretty(value)?)
+    print_verbatim(serde_json::to_string_pretty(value)?)
 }
 
 /// One line of text that may quote a file.
@@ -37,13 +48,11 @@ pub fn inert(line: &str) -> String {
     parts.collect::<Vec<_>>().join("\t")
 }
 
-/// One line on standard error.
+/// One sentence on standard error.
 pub fn warn(text: impl Display) {
-    let _ = writeln!(
-        io::stderr(),
-        "tierlock: {}",
-        text::inert_up_to(text.to_string().as_bytes(), 2000)
-    );
+    let line = format!("tierlock: {}", text::inert_up_to(text.to_string().as_bytes(), 2000));
+    let line = if io::stderr().is_terminal() { layout::fit(&line) } else { line };
+    let _ = writeln!(io::stderr(), "{line}");
 }
 
 pub fn table<const N: usize>(

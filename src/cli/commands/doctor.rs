@@ -1,6 +1,7 @@
 //! `tierlock doctor`
 
 use std::collections::BTreeSet;
+use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -12,6 +13,7 @@ use tierlock_engine::{Config, text};
 
 use crate::context::Context;
 use crate::doctor::{Finding, Severity, daemon, host, pam, services, sshd};
+use crate::layout;
 use crate::options::Options;
 use crate::output::{self, BAD, GOOD, count, paint};
 
@@ -67,5 +69,9 @@ fn render(finding: &Finding) -> String {
         .map(|it| text::inert_up_to(it.as_bytes(), 1000));
     let services =
         if services.is_empty() { services } else { format!("         affects: {services}\n") };
-    format!("{label}  {problem}\n{services}         fix: {fix}\n\n")
+    let problem = match std::io::stdout().is_terminal() {
+        true => layout::hanging(&format!("{label}  "), &problem),
+        false => format!("{label}  {problem}"),
+    };
+    format!("{problem}\n{services}         fix: {fix}\n\n")
 }

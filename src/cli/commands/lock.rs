@@ -1,6 +1,5 @@
 //! `tierlock lock`
 
-use std::ffi::OsString;
 use std::process::ExitCode;
 
 use anyhow::{Context as _, Result, ensure};
@@ -10,16 +9,16 @@ use tierlock_engine::{Scope, Subject};
 
 use super::status::observe_notice;
 use crate::context::{Context, name_of};
-use crate::output;
+use crate::names::Whom;
+use crate::{length, output, words};
 
 #[derive(clap::Args)]
 pub struct Args {
-    user: Option<OsString>,
-    /// Lock an address, or a network such as 198.51.100.0/24
-    #[arg(long, value_name = "ADDR", conflicts_with = "user")]
-    source: Option<String>,
+    #[command(flatten)]
+    whom: Whom,
     /// How long, such as 2h or 7d
     #[arg(long = "for", value_name = "DURATION", default_value = "forever")]
+    #[arg(value_parser = length::unambiguous)]
     length: Span,
     /// A note for the log and for `status`; the user never sees it
     #[arg(long, value_name = "TEXT")]
@@ -28,7 +27,9 @@ pub struct Args {
 
 pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
     let actor = context.actor()?;
-    let subject = context.subject(args.user.as_deref(), args.source.as_deref())?;
+    let (user, source) = args.whom.split()?;
+    ensure!(user.is_none() || source.is_none(), "lock either a user or an address");
+    let subject = context.subject(user, source)?;
     let subject = subject.context("say what to lock: a USER or --source ADDR")?;
     if let Subject::Source(source) = &subject {
         ensure!(
@@ -46,10 +47,13 @@ pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
     }
     let is_root = matches!(subject, Subject::Account(Account { uid: Some(0), .. }));
     let keeps_console = is_root && !context.engine.config.account.even_deny_root;
+    let until = match &status.until {
+        Some(until) if !context.is_for_a_person() => format!("until {until}"),
+        _ => words::until(&status),
+    };
     output::print(format_args!(
-        "Locked {} until {}. Logins that are open now go on.{}{}",
+        "Locked {} {until}. Logins that are open now go on.{}{}",
         name_of(&subject),
-        status.until.as_deref().unwrap_or("it is reset"),
         if keeps_console { " The console stays open to root." } else { "" },
         observe_notice(context),
     ))?;

@@ -1,51 +1,84 @@
 //! `tierlock reset`
 
 use std::collections::BTreeSet;
-use std::ffi::OsString;
+use std::io::IsTerminal;
 use std::process::ExitCode;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, ensure};
 use serde_json::json;
 use tierlock_engine::policy::{Account, Lock, Source, Target};
-use tierlock_engine::status::origin_of;
+use tierlock_engine::status::{LockStatus, origin_of};
 use tierlock_engine::{Actor, Engine, Ledger, Scope, Subject};
 
 use crate::context::name_of;
+use crate::names::Whom;
 use crate::options::Options;
 use crate::output::{self, count};
+use crate::words;
 
 #[derive(clap::Args)]
-#[group(multiple = false)]
 pub struct Args {
-    user: Option<OsString>,
-    /// Unlock a source
-    #[arg(long, value_name = "ADDR")]
-    source: Option<String>,
+    #[command(flatten)]
+    whom: Whom,
     /// Unlock every account and source
-    #[arg(long)]
+    #[arg(long, conflicts_with_all = ["names", "user", "source"])]
     all: bool,
+}
+
+#[derive(Default)]
+struct Outcome {
+    names: Vec<String>,
+    lifted: usize,
+    /// Administrators' locks, which someone had a reason for, each with whom it was on.
+    by_hand: Vec<(Subject, Lock)>,
+    remaining: BTreeSet<Subject>,
 }
 
 /// Resets every store that logins use.
 pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
-    if args.user.is_none() && args.source.is_none() && !args.all {
-        bail!("say what to reset: a USER, --source ADDR or --all");
-    }
-    let (mut name, mut lifted, mut remaining) = ("everything".into(), Vec::new(), BTreeSet::new());
+    let mut outcome = Outcome::default();
     for (context, _) in options.stores()? {
         let (engine, actor) = (&context.engine, context.actor()?);
-        let outcome = match context.subject(args.user.as_deref(), args.source.as_deref())? {
-            None => (engine.reset_all(&actor)?, BTreeSet::new()),
-            Some(subject) => {
-                name = name_of(&subject);
-                one(engine, &subject, &actor)?
-            }
-        };
-        lifted.extend(outcome.0);
-        remaining.extend(outcome.1);
+        if args.all {
+            outcome.by_hand.extend(engine.inspect(locks_by_hand)?);
+            outcome.lifted += engine.reset_all(&actor)?.len();
+            outcome.names = vec!["everything".into()];
+            continue;
+        }
+        // All are looked up first, so that a typo in one changes nothing.
+        let subjects = args.whom.subjects(&context)?;
+        ensure!(!subjects.is_empty(), "say what to reset: a USER, --source ADDR or --all");
+        outcome.names = subjects.iter().map(name_of).collect();
+        for subject in &subjects {
+            let (lifted, remaining) = one(engine, subject, &actor)?;
+            outcome.lifted += lifted.len();
+            let by_hand = lifted.into_iter().filter(Lock::is_manual);
+            outcome.by_hand.extend(by_hand.map(|lock| (subject.clone(), lock)));
+            outcome.remaining.remove(subject);
+            outcome.remaining.extend(remaining);
+        }
     }
-    report(options.json, &name, &lifted, &remaining)?;
+    report(options.json, &outcome)?;
     Ok(ExitCode::SUCCESS)
+}
+
+fn locks_by_hand(ledger: &mut Ledger) -> tierlock_engine::Result<Vec<(Subject, Lock)>> {
+    let (mut all, now) = (Vec::new(), ledger.now());
+    let mut add = |subject: Subject, locks: Vec<Lock>| {
+        let by_hand = locks.into_iter().filter(|lock| lock.is_manual() && lock.is_running(now));
+        all.extend(by_hand.map(|lock| (subject.clone(), lock)));
+    };
+    for scope in [Scope::Host, Scope::Fleet] {
+        for account in ledger.accounts()? {
+            let locks = ledger.account(&account, scope)?.tally.locks;
+            add(Subject::Account(account), locks);
+        }
+        for source in ledger.sources()? {
+            let locks = ledger.source(&source, scope)?.locks;
+            add(Subject::Source(source), locks);
+        }
+    }
+    Ok(all)
 }
 
 /// Returns the locks that it lifted, and what still refuses the same logins.
@@ -108,16 +141,28 @@ fn still_locked(
     Ok(locked)
 }
 
-fn report(json: bool, name: &str, lifted: &[Lock], remaining: &BTreeSet<Subject>) -> Result<()> {
+fn report(json: bool, outcome: &Outcome) -> Result<()> {
+    let Outcome { names, lifted, by_hand, remaining } = outcome;
+    let name = names.join(", ");
     if json {
         let still_locked: Vec<String> = remaining.iter().map(name_of).collect();
-        let outcome =
-            json!({ "reset": name, "lifted": lifted.len(), "still_locked": still_locked });
-        return Ok(output::print_json(&outcome)?);
+        output::print_json(
+            &json!({ "reset": name, "lifted": lifted, "still_locked": still_locked }),
+        )?;
+    } else {
+        let lifted = count(lifted, "lock");
+        output::print(format_args!("Reset {name}: {lifted} lifted, counters cleared."))?;
+        remaining.iter().map(advice).try_for_each(output::print)?;
     }
-    output::print(format_args!(
-        "Reset {name}: {} lifted, counters cleared.",
-        count(lifted.len(), "lock")
-    ))?;
-    Ok(remaining.iter().map(advice).try_for_each(output::print)?)
+    // The fleet holds a copy of each lock that this host began.
+    let mut named = BTreeSet::new();
+    for (subject, lock) in by_hand.iter().filter(|(on, lock)| named.insert((on, lock.since))) {
+        let why = words::why(&LockStatus::new(lock, Scope::Host, lock.since));
+        let line = format!("This lifted an administrator's lock on {} ({why}).", name_of(subject));
+        match !json && std::io::stdout().is_terminal() {
+            true => output::print(line)?,
+            false => output::warn(line),
+        }
+    }
+    Ok(())
 }

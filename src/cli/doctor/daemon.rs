@@ -6,11 +6,12 @@ use std::path::Path;
 use nix::fcntl::{Flock, FlockArg};
 use nix::unistd::{User, geteuid};
 use tierlock_engine::Config;
-use tierlock_engine::config::drop_ins;
+use tierlock_engine::config::{Document, drop_ins};
 use tierlock_support::broker::{self, Call};
-use tierlock_support::settings::{RELAY_USER, Settings};
+use tierlock_support::settings::{DEFAULT_PATH, RELAY_USER, Settings};
 
 use super::{Finding, host};
+use crate::length;
 use crate::stack::Stacks;
 
 /// Their authentication runs without privilege.
@@ -39,6 +40,10 @@ pub fn check(config: &Config, relay_conf: &Path, stacks: &Stacks) -> Vec<Finding
         )),
         Some(Ok(settings)) => {
             findings.extend(files.iter().filter_map(|file| host::too_open(file, 0o027, "600")));
+            let doubts =
+                length::warnings(&Document::read(relay_conf, DEFAULT_PATH).unwrap_or_default());
+            let fix = "write the length so that it has one meaning";
+            findings.extend(doubts.into_iter().map(|it| Finding::warning("relay-config", it, fix)));
             findings.extend(check_relay(&settings));
             needs.extend(settings.unlock.map(|_| "self-service unlock"));
             needs.extend(settings.fleet.map(|_| "the fleet"));

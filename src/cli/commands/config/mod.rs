@@ -11,7 +11,7 @@ use tierlock_engine::Config;
 use tierlock_engine::config::{DEFAULT_PATH, Document, ensure_only_root_writes, read_file};
 
 use crate::options::Options;
-use crate::output;
+use crate::{length, output};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -49,9 +49,11 @@ fn show(options: &Options) -> Result<()> {
         return Ok(output::print_json(&config)?);
     }
     if is_changed_by_lines {
-        output::print("# This includes the arguments on the PAM lines, which override the file.")?;
+        output::print_verbatim(
+            "# This includes the arguments on the PAM lines, which override the file.",
+        )?;
     }
-    Ok(output::print(toml::to_string(&config)?.trim_end())?)
+    Ok(output::print_verbatim(toml::to_string(&config)?.trim_end())?)
 }
 
 fn check(options: &Options, draft: Option<&Path>) -> Result<()> {
@@ -60,8 +62,10 @@ fn check(options: &Options, draft: Option<&Path>) -> Result<()> {
         let config = Config::of(&document)?;
         let mut doubts = warnings::weakenings(&config)?;
         doubts.extend(warnings::unknown_names(&config, &options.stacks()));
-        let warnings: Vec<String> =
+        let mut warnings: Vec<String> =
             doubts.iter().map(|it| document.reject(it).to_string()).collect();
+        warnings.extend(length::warnings(&document));
+        warnings.extend(warnings::doubtful_arguments(&options.stacks()));
         Ok((document, warnings))
     });
     if options.json {

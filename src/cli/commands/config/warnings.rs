@@ -1,5 +1,6 @@
 //! What is valid in a policy, and yet unlikely to be meant.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use anyhow::Result;
@@ -8,7 +9,8 @@ use tierlock_engine::Config;
 use tierlock_engine::config::{Invalid, Preset};
 use tierlock_engine::policy::{Span, Tier};
 
-use crate::stack::Stacks;
+use crate::length;
+use crate::stack::{Entry, Role, Stacks};
 
 /// The keys under which a guesser fares better than under the preset alone.
 pub fn weakenings(own: &Config) -> Result<Vec<Invalid>> {
@@ -80,4 +82,19 @@ pub fn unknown_names(config: &Config, stacks: &Stacks) -> Vec<Invalid> {
         );
     }
     all
+}
+
+/// The lengths on the module's PAM lines that have two meanings.
+pub fn doubtful_arguments(stacks: &Stacks) -> BTreeSet<String> {
+    let mut warnings = BTreeSet::new();
+    for service in stacks.services() {
+        let auth = stacks.read(&service, "auth").unwrap_or_default();
+        for line in Entry::lines(&auth).into_iter().filter(|line| line.role() == Role::Tierlock) {
+            warnings.extend(line.args.iter().filter_map(|word| {
+                let (name, value) = word.split_once('=')?;
+                Some(format!("{}: `{name}` {}", line.place, length::doubt(name, value)?))
+            }));
+        }
+    }
+    warnings
 }

@@ -1,38 +1,43 @@
 //! `tierlock log`
 
+mod filter;
 mod printer;
+mod story;
 
-use std::ffi::OsString;
+use std::collections::VecDeque;
 use std::io::IsTerminal;
-use std::net::IpAddr;
-use std::os::unix::ffi::OsStrExt;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Result, bail};
-use ipnet::IpNet;
-use tierlock_engine::policy::Time;
-use tierlock_engine::{Event, Kind, text};
+use anyhow::{Result, ensure};
+use tierlock_engine::policy::{Span, Time};
+use tierlock_engine::{Event, Kind, now, text};
 
 use crate::context::Context;
-use crate::enrich;
-use crate::history::{History, Since};
+use crate::history::History;
+use crate::names::Whom;
+use crate::when::When;
+use crate::{enrich, output, words};
+use filter::Filter;
 use printer::Printer;
 
 #[derive(clap::Args)]
+#[command(after_help = crate::when::HELP)]
 pub struct Args {
-    /// Only this account
-    #[arg(long, value_name = "NAME")]
-    user: Option<OsString>,
-    /// Only this source, or addresses in this network
-    #[arg(long, value_name = "ADDR")]
-    source: Option<String>,
+    #[command(flatten)]
+    whom: Whom,
     /// Only these events, such as LOGIN_FAILED,SOURCE_LOCKED
     #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = kind)]
     event: Vec<Kind>,
-    /// From this long ago (24h), or this UTC date or time (2026-02-03)
-    #[arg(long, value_name = "WHEN")]
-    since: Option<Since>,
+    /// From this time on
+    #[arg(long, short = 'S', value_name = "WHEN", allow_hyphen_values = true)]
+    since: Option<When>,
+    /// Up to this time
+    #[arg(long, short = 'U', value_name = "WHEN", allow_hyphen_values = true)]
+    until: Option<When>,
+    /// Only the last N events
+    #[arg(long, short = 'n', value_name = "N", num_args = 0..=1, default_missing_value = "10")]
+    lines: Option<usize>,
     /// Go on printing new events
     #[arg(long, short)]
     follow: bool,
@@ -52,95 +57,107 @@ fn kind(name: &str) -> Result<Kind, String> {
     })
 }
 
-struct Filter {
-    /// The account's name; or, if it does not resolve, its hash and the forms logged in clear.
-    names: Vec<String>,
-    is_user_known: bool,
-    network: Option<IpNet>,
-    source: Option<String>,
-    kinds: Vec<Kind>,
-}
-
-impl Filter {
-    fn new(context: &Context, args: &Args) -> Result<Filter> {
-        let (mut names, mut is_user_known) = (Vec::new(), true);
-        if let Some(typed) = &args.user {
-            let (account, typed) =
-                (context.engine.account(typed.as_bytes())?, text::inert(typed.as_bytes()));
-            is_user_known = account.uid.is_some();
-            names = if is_user_known {
-                vec![account.name]
-            } else {
-                vec![typed.clone(), typed.to_lowercase(), account.name]
-            };
-        }
-        let network = args.source.as_ref().and_then(|source| source.parse().ok());
-        let source = args
-            .source
-            .as_ref()
-            .filter(|_| network.is_none())
-            .map(|it| context.source(it))
-            .transpose()?;
-        Ok(Filter {
-            names,
-            is_user_known,
-            network,
-            source: source.map(|it| it.to_string()),
-            kinds: args.event.clone(),
-        })
-    }
-
-    fn admits(&mut self, event: &Event) -> bool {
-        let is_user = self.names.is_empty()
-            || event.user.as_ref().is_some_and(|user| self.names.contains(user));
-        self.is_user_known |= is_user;
-        let address = || {
-            event
-                .address
-                .as_ref()
-                .or(event.source.as_ref())?
-                .split('/')
-                .next()?
-                .parse::<IpAddr>()
-                .ok()
-        };
-        is_user
-            && (self.source.is_none() || self.source == event.source)
-            && self
-                .network
-                .is_none_or(|network| address().is_some_and(|address| network.contains(&address)))
-            && (self.kinds.is_empty()
-                || self.kinds.contains(&event.event)
-                || self.kinds.contains(&event.weight().0))
-    }
-}
-
 pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
-    let (mut filter, (settings, geoip)) = (Filter::new(context, args)?, args.enrich.open()?);
-    let since = args.since.map_or(Time(0), |since| since.0);
-    // A bar would be drawn among the lines, if they go to the terminal too.
-    let mut history = History::open(context, since, !std::io::stdout().is_terminal())?;
+    let is_for_a_person = context.is_for_a_person() && !args.csv;
+    let [since, until] = [args.since, args.until].map(|it| it.map(|it| it.time(is_for_a_person)));
+    ensure!(until.is_none() || since <= until, "--until lies before --since");
+    let (filter, (settings, geoip)) = (Filter::new(context, args)?, args.enrich.open()?);
+    // Times are shown to the second, so the whole of the last second belongs to the range.
+    let end = until.map_or(Time(u64::MAX), |until| until + Span(999));
+    let mut events = Events::open(context, args, filter, since.unwrap_or_default(), end)?;
     let mut printer = match (context.json, args.csv) {
         (true, _) => Printer::json(),
         (_, true) => Printer::csv()?,
+        _ if is_for_a_person => Printer::story(),
         _ => Printer::table(),
     };
+    let mut is_empty = true;
     loop {
-        while let Some(mut event) =
-            if args.follow { history.next_written()? } else { history.next_event()? }
-        {
-            if filter.admits(&event) {
-                settings.enrich(&mut event, geoip.as_ref());
-                printer.print(&event)?;
-            }
+        let is_last_round = !args.follow || now() > end;
+        while let Some(mut event) = events.next()? {
+            settings.enrich(&mut event, geoip.as_ref());
+            printer.print(&event)?;
+            is_empty = false;
         }
         printer.flush()?;
-        if !filter.is_user_known {
-            bail!("there is no user named \"{}\"", filter.names[0]);
-        }
-        if !args.follow {
-            return Ok(ExitCode::SUCCESS);
+        events.filter.ensure_user_is_known()?;
+        if is_last_round {
+            break;
         }
         std::thread::sleep(Duration::from_millis(200));
+    }
+    if is_empty && is_for_a_person {
+        output::print(nothing_found(since, until))?;
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn nothing_found(since: Option<Time>, until: Option<Time>) -> String {
+    let bound = |word, time: Option<Time>| {
+        time.map_or(String::new(), |it| {
+            format!(" {word} {} {}", words::moment(it), words::zone(it))
+        })
+    };
+    let to_come = if since > Some(now()) { ", which is still to come" } else { "" };
+    format!("No events{}{to_come}{}.", bound("since", since), bound("until", until))
+}
+
+/// The events to print: the last few, if `--lines` asks for that, and then the rest of the journal.
+struct Events {
+    last: VecDeque<Event>,
+    history: History,
+    filter: Filter,
+    end: Time,
+    follows: bool,
+}
+
+impl Events {
+    fn open(
+        context: &Context,
+        args: &Args,
+        filter: Filter,
+        since: Time,
+        end: Time,
+    ) -> Result<Events> {
+        // A bar would be drawn among the lines, if they go to the terminal as they are read.
+        let shows_progress = args.lines.is_some() || !std::io::stdout().is_terminal();
+        // The last day usually has enough lines, and saves reading the others.
+        let start = args.lines.map_or(since, |_| since.max(end.min(now()) - Span::DAY));
+        let history = History::open(context, start, shows_progress)?;
+        let mut events =
+            Events { last: VecDeque::new(), history, filter, end, follows: args.follow };
+        if let Some(lines) = args.lines {
+            events.keep_last(lines)?;
+            if events.last.len() < lines && start > since {
+                events.history = History::open(context, since, shows_progress)?;
+                events.keep_last(lines)?;
+            }
+        }
+        Ok(events)
+    }
+
+    fn keep_last(&mut self, lines: usize) -> Result<()> {
+        self.last.clear();
+        while let Some(event) = self.read()? {
+            self.last.push_back(event);
+            if self.last.len() > lines {
+                self.last.pop_front();
+            }
+        }
+        Ok(())
+    }
+
+    fn next(&mut self) -> Result<Option<Event>> {
+        self.last.pop_front().map_or_else(|| self.read(), |event| Ok(Some(event)))
+    }
+
+    fn read(&mut self) -> Result<Option<Event>> {
+        loop {
+            let history = &mut self.history;
+            match if self.follows { history.next_written()? } else { history.next_event()? } {
+                Some(event) if !self.filter.admits(&event) || event.time > self.end => {}
+                event => return Ok(event),
+            }
+        }
     }
 }

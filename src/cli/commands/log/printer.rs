@@ -1,4 +1,4 @@
-//! Prints events as they are read: as a table, as JSON lines or as CSV.
+//! Prints events as they are read: in words, as a table, as JSON lines or as CSV.
 
 use std::io::{self, Write};
 
@@ -6,10 +6,12 @@ use anstyle::{AnsiColor, Style};
 use tierlock_engine::policy::Time;
 use tierlock_engine::{Event, Level, text};
 
+use super::story::Story;
 use crate::output::{self, BAD, HEADING, Stdout};
 
 pub enum Printer {
     Table { out: Stdout, needs_header: bool },
+    Story { out: Stdout, story: Story },
     Json(Stdout),
     Csv(Box<csv::Writer<Stdout>>),
 }
@@ -17,6 +19,10 @@ pub enum Printer {
 impl Printer {
     pub fn table() -> Printer {
         Printer::Table { out: output::stdout(), needs_header: true }
+    }
+
+    pub fn story() -> Printer {
+        Printer::Story { out: output::stdout(), story: Story::default() }
     }
 
     pub fn json() -> Printer {
@@ -34,6 +40,7 @@ impl Printer {
             Printer::Table { out, needs_header } => {
                 write_row(out, event, std::mem::take(needs_header))
             }
+            Printer::Story { out, story } => writeln!(out, "{}", story.tell(event)),
             Printer::Json(out) => writeln!(out, "{}", serde_json::to_string(event)?),
             Printer::Csv(out) => {
                 let cells =
@@ -45,7 +52,9 @@ impl Printer {
 
     pub fn flush(&mut self) -> io::Result<()> {
         match self {
-            Printer::Table { out, .. } | Printer::Json(out) => out.flush(),
+            Printer::Table { out, .. } | Printer::Story { out, .. } | Printer::Json(out) => {
+                out.flush()
+            }
             Printer::Csv(out) => out.flush(),
         }
     }
@@ -125,13 +134,16 @@ fn write_row(out: &mut impl Write, event: &Event, with_header: bool) -> io::Resu
         .collect();
     let [user, source, service] = [&event.user, &event.source, &event.service]
         .map(|it| text::field(it.as_deref().unwrap_or("-")));
-    let style = match event.level {
+    row(
+        style(event.level),
+        [&event.time.to_second(), event.event.name(), &user, &source, &service, &details.join(" ")],
+    )
+}
+
+pub fn style(level: Level) -> Style {
+    match level {
         Level::Info => Style::new(),
         Level::Warning => AnsiColor::Yellow.on_default(),
         Level::High | Level::Critical => BAD,
-    };
-    row(
-        style,
-        [&event.time.to_second(), event.event.name(), &user, &source, &service, &details.join(" ")],
-    )
+    }
 }

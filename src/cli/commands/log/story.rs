@@ -1,0 +1,109 @@
+//! Events in words and local time, for a person at a terminal.
+
+use tierlock_engine::policy::{Cause, Code, Factor};
+use tierlock_engine::{Event, Kind, text};
+
+use super::printer::style;
+use crate::output::{HEADING, count, paint};
+use crate::{layout, screen, words};
+
+#[derive(Default)]
+pub struct Story {
+    heading: String,
+}
+
+impl Story {
+    /// One line or more, under a heading if the day or its zone has changed.
+    pub fn tell(&mut self, event: &Event) -> String {
+        let [user, source] =
+            [&event.user, &event.source].map(|it| text::field(it.as_deref().unwrap_or("-")));
+        let columns = format!("{} {user:17} {source:15} ", screen::local(event.time, "%T"));
+        let notes = [
+            event.service.clone().filter(|_| event.event.is_attempt()),
+            event.location.clone(),
+            event.observed.then(|| "observed only".into()),
+        ];
+        let notes: Vec<_> = notes.into_iter().flatten().collect();
+        let notes = if notes.is_empty() { "".into() } else { format!(" ({})", notes.join(", ")) };
+        let what = text::inert_up_to((what_happened(event) + &notes).as_bytes(), 1000);
+        let line = layout::hanging(&columns, &paint(style(event.level), what));
+
+        let day = screen::local(event.time, "%A %-d %B %Y");
+        let heading = format!("{day}, {}", words::zone(event.time));
+        if heading == self.heading {
+            return line;
+        }
+        self.heading = heading;
+        format!("{}\n{line}", paint(HEADING, &self.heading))
+    }
+}
+
+fn what_happened(event: &Event) -> String {
+    let attempts = event.attempts.unwrap_or(0);
+    let by = event.by.as_ref().map_or(String::new(), |by| format!(" by {by}"));
+    match event.event {
+        Kind::LoginSuccess => "logged in".into(),
+        Kind::SuccessAfterFailures => format!("logged in after {}", count(attempts, "failure")),
+        Kind::NewSource => "this source is now familiar".into(),
+        Kind::LoginFailed if attempts > 1 => format!("{}, {attempts} so far", failure(event)),
+        Kind::LoginFailed => failure(event),
+        Kind::LoginRefused => match (event.code, &event.reason) {
+            (Some(Code::Source), _) => "refused: source locked".into(),
+            (Some(_), _) => "refused: account locked".into(),
+            (None, reason) => {
+                format!("refused: {}", reason.as_deref().unwrap_or("no reason given"))
+            }
+        },
+        Kind::CounterReset if event.subject().is_none() => format!("everything reset{by}"),
+        Kind::CounterReset => format!("counter reset{by}"),
+        Kind::TrustExtended => "trusted, so given more attempts".into(),
+        Kind::LockedTemporarily
+        | Kind::LockedForADay
+        | Kind::LockedPermanently
+        | Kind::LockedManually => format!("account locked {}", term(event)),
+        Kind::SourceLocked => format!("source locked {}", term(event)),
+        Kind::SecondFactorLock if event.cause == Cause::FailedLogins => {
+            "the lock is for the second factor".into()
+        }
+        Kind::SecondFactorLock => "the lock is for wrong codes".into(),
+        Kind::DistributedAttack => "guessed at from many sources".into(),
+        Kind::UnlockedByTime => "the account's lock ran out".into(),
+        Kind::UnlockedManually => format!("account unlocked{by}"),
+        Kind::SourceUnlocked if by.is_empty() => "the source's lock ran out".into(),
+        Kind::SourceUnlocked => format!("source unlocked{by}"),
+        Kind::SuspiciousActivity => {
+            let reason = event.reason.as_ref().map_or(String::new(), |it| format!(": {it}"));
+            format!("suspicious activity{reason}")
+        }
+        Kind::SessionsRevoked => "open sessions ended".into(),
+        Kind::DataErased => format!("a person's data erased{by}"),
+        Kind::Summary => {
+            let (kind, number) = event.weight();
+            format!("{} more {kind}, left out", screen::grouped(number))
+        }
+    }
+}
+
+fn failure(event: &Event) -> String {
+    match (event.reason.as_deref(), event.factor) {
+        (Some("INVALID_PASSWORD"), _) => "wrong password".into(),
+        (Some("INVALID_OTP"), _) => "wrong code".into(),
+        (Some(Event::NOTHING_ASKED), _) => "failed with nothing asked".into(),
+        (Some(Event::UNREPORTED) | None, Some(Factor::Otp)) => "second factor failed".into(),
+        (Some(Event::UNREPORTED) | None, _) => "login failed".into(),
+        (Some(reason), _) => format!("failed: {reason}"),
+    }
+}
+
+/// "for 15 minutes", or "until reset by carol: left the company".
+fn term(event: &Event) -> String {
+    let since = event.since.unwrap_or(event.time);
+    let length = event
+        .until
+        .map_or("until reset".into(), |until| format!("for {}", words::length(until - since)));
+    match (&event.by, &event.reason) {
+        (Some(by), Some(reason)) => format!("{length}, by {by}: {reason}"),
+        (Some(by), None) => format!("{length}, by {by}"),
+        _ => length,
+    }
+}

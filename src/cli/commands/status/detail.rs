@@ -1,0 +1,116 @@
+//! One account or source, for a person at a terminal.
+
+use std::cmp::Reverse;
+
+use tierlock_engine::now;
+use tierlock_engine::policy::{Circle, Factor, Span};
+use tierlock_engine::status::{AccountStatus, CounterStatus, LockStatus, SourceStatus};
+
+use super::plain::state;
+use crate::output::{BAD, GOOD, count, paint};
+use crate::{layout, screen, words};
+
+/// More would push the locks off the screen.
+const MOST_ROWS: usize = 6;
+
+pub fn account(account: &AccountStatus) -> String {
+    let mut open = account.open_from.clone();
+    let open = if account.locked {
+        open.extend(account.open_circles.iter().map(|circle| plural(*circle)));
+        match open.is_empty() {
+            true => "No source is open.".into(),
+            false => format!("Still open to: {}", paint(GOOD, open.join(", "))),
+        }
+    } else {
+        format!("Familiar: {}", if open.is_empty() { "none".into() } else { open.join(", ") })
+    };
+    let locks = account.locks.iter().map(|it| lock(it, Some(shut_out(it, account))));
+    let sections = [format!("{} is {}.\n{open}", account.user, state(account.locked))];
+    finish(sections.into_iter().chain(locks).chain(counters(&account.sources)).collect())
+}
+
+pub fn source(source: &SourceStatus) -> String {
+    let failures = count(source.failures, "failure");
+    let mut sections =
+        vec![format!("{} is {}, with {failures}.", source.source, state(source.locked))];
+    sections.extend(source.locks.iter().map(|it| lock(it, None)));
+    let mut accounts: Vec<_> = source.accounts.iter().collect();
+    accounts.sort_by_key(|(_, failures)| Reverse(**failures));
+    let rows = accounts.iter().map(|(user, failures)| [user.to_string(), failures.to_string()]);
+    sections.extend(short_table(["ACCOUNT", "FAILURES"], rows.collect()));
+    finish(sections)
+}
+
+fn finish(sections: Vec<String>) -> String {
+    match sections.len() {
+        1 => sections.concat(),
+        _ => format!("{}\n\nTimes are in {}.", sections.join("\n\n"), words::zone(now())),
+    }
+}
+
+fn lock(lock: &LockStatus, shut_out: Option<String>) -> String {
+    let length = lock.length_seconds.map(|seconds| words::length(Span::SECOND * seconds));
+    let term = match (length, words::end(lock), words::left(lock)) {
+        (Some(length), Some(end), Some(left)) => {
+            format!("for {length}, until {} ({left} left)", words::moment(end))
+        }
+        _ => words::until(lock),
+    };
+    let why = match lock.by {
+        Some(_) => format!("an administrator's lock, {}", words::why(lock)),
+        None => format!("{} (rule {})", words::why(lock), lock.rule),
+    };
+    let facts = [
+        ("Since", Some(words::stamp(&lock.since))),
+        ("Why", Some(why)),
+        ("Shuts out", shut_out),
+        ("Holds", words::extent(lock)),
+    ];
+    let facts = facts
+        .into_iter()
+        .filter_map(|(name, fact)| Some(layout::hanging(&format!("  {name:11}"), &fact?)));
+    format!("{} {term}\n{}", paint(BAD, "Locked"), facts.collect::<Vec<_>>().join("\n"))
+}
+
+fn shut_out(lock: &LockStatus, account: &AccountStatus) -> String {
+    if account.open_from.is_empty() && account.open_circles.is_empty() {
+        return "everyone".into();
+    }
+    if lock.by.is_some() {
+        return "everyone but root at the console".into();
+    }
+    let earners = lock.earned_by.iter().filter(|_| lock.circle == Circle::Familiar).cloned();
+    let circles = [Circle::LocalUsers, Circle::Neighbours, Circle::Strangers].into_iter();
+    let circles = circles.filter(|it| *it >= lock.circle && !account.open_circles.contains(it));
+    let all: Vec<_> = earners.chain(circles.map(plural)).collect();
+    if all.is_empty() { "the sources that earned it".into() } else { words::list(&all) }
+}
+
+pub fn plural(circle: Circle) -> String {
+    format!("{}s", words::circle(circle))
+}
+
+fn counters(counters: &[CounterStatus]) -> Option<String> {
+    let mut counters: Vec<_> = counters.iter().collect();
+    // The owner's own mistakes come before the bots'.
+    counters.sort_by_key(|it| (it.circle, Reverse(it.failures_24h)));
+    let rows = counters.into_iter().map(|it| {
+        let notes = [
+            Some(words::circle(it.circle).into()),
+            (it.factor == Factor::Otp).then(|| "codes".into()),
+            words::reach(&it.scope, &[]),
+        ];
+        let notes: Vec<String> = notes.into_iter().flatten().collect();
+        let [failures, today] = [it.failures, it.failures_24h].map(|number| number.to_string());
+        [it.source.clone(), failures, today, words::stamp(&it.last_failure), notes.join(", ")]
+    });
+    short_table(["SOURCE", "FAILURES", "IN 24H", "LAST", "STANDING"], rows.collect())
+}
+
+fn short_table<const N: usize>(header: [&str; N], rows: Vec<[String; N]>) -> Option<String> {
+    let rest = match rows.len().saturating_sub(MOST_ROWS) {
+        0 => String::new(),
+        rest => format!("\nand {rest} more; add `| less` to see all"),
+    };
+    (!rows.is_empty()).then(|| screen::table(header, rows.into_iter().take(MOST_ROWS)) + &rest)
+}

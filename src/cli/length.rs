@@ -1,0 +1,54 @@
+//! Lengths of time that parse, and yet may not mean what their writer thinks.
+
+use tierlock_engine::config::{Document, Invalid};
+use tierlock_engine::policy::Span;
+
+use crate::words;
+
+/// For the command line, where the writer is there to be asked.
+pub fn unambiguous(text: &str) -> Result<Span, String> {
+    let span = text.parse()?;
+    ambiguity(text).map_or(Ok(span), |advice| Err(format!("{text:?} is ambiguous: {advice}")))
+}
+
+/// A file must go on loading, so its doubtful lengths get a warning each, with file and line.
+pub fn warnings(document: &Document) -> Vec<String> {
+    let doubts = document.single_values().into_iter().filter_map(|(key, text)| {
+        let message = doubt(key.rsplit('.').next()?, &text)?;
+        Some(document.reject(&Invalid { key, message }).to_string())
+    });
+    doubts.collect()
+}
+
+/// What to say of `text` as the value of a key or a module argument, if it is a doubtful length.
+pub fn doubt(key: &str, text: &str) -> Option<String> {
+    let span: Span = text.parse().ok()?;
+    let is_bare = text.trim().parse::<u64>().is_ok();
+    let is_under = |least| Span::ZERO < span && span < least;
+    let advice = match key {
+        // Here "never" says what it seems to, and pam_faillock's numbers are known to be seconds.
+        "reset_after" | "unlock_time" | "root_unlock_time" if is_never(text) => return None,
+        "unlock_time" | "root_unlock_time" | "fail_interval" | "timeout" => ambiguity(text)?,
+        "familiar_for" if is_under(if is_bare { Span::DAY } else { Span::MINUTE * 13 }) => {
+            "if you mean days or months, write \"30d\" or \"3 months\""
+        }
+        "lock" | "within" | "window" | "reset_after" if is_bare && is_under(Span::MINUTE) => {
+            "a bare number is seconds, so write its unit, as in \"15s\" or \"15m\""
+        }
+        "lock" | "within" | "window" | "reset_after" | "familiar_for" | "keep" => ambiguity(text)?,
+        _ => return None,
+    };
+    Some(format!("is read as {}: {advice}", words::length(span)))
+}
+
+/// `M` is minutes here and months to systemd. "never" may say that a thing has no end, or no start.
+fn ambiguity(text: &str) -> Option<&'static str> {
+    if text.split(|c: char| !c.is_alphabetic()).any(|unit| unit == "M") {
+        return Some("M may be minutes or months, so write \"min\" or \"months\"");
+    }
+    is_never(text).then_some("\"never\" may be no time or no end, so write a length or \"forever\"")
+}
+
+fn is_never(text: &str) -> bool {
+    text.trim().eq_ignore_ascii_case("never")
+}

@@ -1,0 +1,143 @@
+//! Times, lengths and locks as a person at a terminal reads them. Pipes get the fixed forms.
+
+use tierlock_engine::now;
+use tierlock_engine::policy::{Cause, Circle, Factor, Span, Time};
+use tierlock_engine::status::LockStatus;
+
+use crate::output::count;
+use crate::screen::local;
+
+/// "15 minutes", "24 hours", "30 days": to the nearest of the largest unit that is exact enough.
+pub fn length(span: Span) -> String {
+    if span == Span::FOREVER {
+        return "forever".into();
+    }
+    let units = [(Span::DAY, "day"), (Span::HOUR, "hour"), (Span::MINUTE, "minute")];
+    let fits = |(unit, _): &(Span, _)| span >= *unit * 2 || (span == *unit && span < Span::DAY);
+    let (unit, name) = units.into_iter().find(fits).unwrap_or((Span::SECOND, "second"));
+    count((span.0 + unit.0 / 2) / unit.0, name)
+}
+
+/// "14:32:18" today, "5 Mar 14:32" within half a year, and else "5 Mar 2027".
+pub fn moment(time: Time) -> String {
+    let now = now();
+    let is_near = (time - now).max(now - time) < Span::DAY * 180;
+    match (local(time, "%F") == local(now, "%F"), is_near) {
+        (true, _) => local(time, "%T"),
+        (_, true) => local(time, "%-d %b %R"),
+        _ => local(time, "%-d %b %Y"),
+    }
+}
+
+/// As [`moment`], for a time that the JSON has as text.
+pub fn stamp(time: &str) -> String {
+    time.parse().map_or_else(|_| time.into(), moment)
+}
+
+/// "JST (UTC+09:00)".
+pub fn zone(at: Time) -> String {
+    match local(at, "%Z") {
+        name if name == "UTC" => name,
+        name if name.starts_with(['+', '-']) => local(at, "UTC%:z"),
+        _ => local(at, "%Z (UTC%:z)"),
+    }
+}
+
+/// "a, b and c".
+pub fn list(items: &[String]) -> String {
+    match items {
+        [all @ .., last] if !all.is_empty() => format!("{} and {last}", all.join(", ")),
+        _ => items.concat(),
+    }
+}
+
+pub fn circle(circle: Circle) -> &'static str {
+    match circle {
+        Circle::Familiar => "familiar",
+        Circle::LocalUsers => "local user",
+        Circle::Neighbours => "neighbour",
+        Circle::Strangers => "stranger",
+    }
+}
+
+/// Counted from the start as it is shown. `until` is rounded up, so it can be a second later.
+pub fn end(lock: &LockStatus) -> Option<Time> {
+    let exact = || Some(lock.since.parse::<Time>().ok()? + Span::SECOND * lock.length_seconds?);
+    exact().or_else(|| lock.until.as_ref()?.parse().ok())
+}
+
+pub fn left(lock: &LockStatus) -> Option<String> {
+    lock.remaining_seconds.map(|seconds| length(Span::SECOND * seconds))
+}
+
+/// "until 14:47:18 JST (15 minutes left)".
+pub fn until(lock: &LockStatus) -> String {
+    match end(lock).zip(left(lock)) {
+        Some((end, left)) => format!("until {} {} ({left} left)", moment(end), local(end, "%Z")),
+        None => "until it is reset".into(),
+    }
+}
+
+pub fn failures_behind(lock: &LockStatus) -> &'static str {
+    match lock.factor {
+        _ if lock.cause == Cause::FailedLogins => "failed logins",
+        Some(Factor::Otp) => "wrong codes",
+        _ => "wrong passwords",
+    }
+}
+
+/// "wrong passwords from 203.0.113.7", or "by carol: left the company".
+pub fn why(lock: &LockStatus) -> String {
+    let what = failures_behind(lock);
+    match (&lock.by, &lock.reason, lock.earned_by.as_slice()) {
+        (Some(by), Some(reason), _) => format!("by {by}: {reason}"),
+        (Some(by), None, _) => format!("by {by}"),
+        (.., []) => what.into(),
+        (.., [source]) => format!("{what} from {source}"),
+        (.., sources) => format!("{what} from {} sources", sources.len()),
+    }
+}
+
+pub fn why_and_where(lock: &LockStatus) -> String {
+    why(lock) + &extent(lock).map_or(String::new(), |it| format!(", {it}"))
+}
+
+/// What a lock covers, if that is more or less than its subject on this host.
+pub fn extent(lock: &LockStatus) -> Option<String> {
+    let network = lock.network.as_ref().map(|network| format!("for all of {network}"));
+    network.or_else(|| reach(&lock.scope, &lock.services))
+}
+
+/// Where a lock or a counter holds, if that is not simply on this host.
+pub fn reach(scope: &str, services: &[String]) -> Option<String> {
+    let Some(uid) = scope.strip_prefix("caller:") else {
+        return (scope == "fleet").then(|| "across the fleet".into());
+    };
+    let user = uid.parse().ok().and_then(|uid| nix::unistd::User::from_uid(u32::into(uid)).ok()?);
+    let user = user.map_or(format!("uid {uid}"), |user| tierlock_engine::text::inert(user.name));
+    Some(match services {
+        [] => format!("only in programs run by {user}"),
+        services => format!("only in {}, run by {user}", list(services)),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_length_is_one_number_and_a_word() {
+        let lengths = [
+            ("1s", "1 second"),
+            ("90s", "90 seconds"),
+            ("14m 59s", "15 minutes"),
+            ("1h", "1 hour"),
+            ("90m", "90 minutes"),
+            ("24h", "24 hours"),
+            ("719h 59m 59s", "30 days"),
+        ];
+        for (text, expected) in lengths {
+            assert_eq!(length(text.parse().unwrap()), expected);
+        }
+    }
+}
