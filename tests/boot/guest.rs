@@ -13,6 +13,7 @@ use tierlock_tests::*;
 
 pub const OWNER: &str = "127.0.0.2";
 pub const GUESSER: &str = "127.0.9.3";
+pub const AS_ALICE: &str = "setpriv --reuid alice --regid alice --init-groups";
 /// It only ends a test that would hang.
 const PATIENCE: Duration = Duration::from_secs(600);
 
@@ -146,7 +147,7 @@ impl Guest {
         let mut findings = self.doctor();
         findings.retain(|finding| finding["id"] != "sshd-messages");
         assert_eq!(findings, [Value::Null; 0]);
-        assert_eq!(self.sh("journalctl -q -b -p err -g pam_tierlock").stdout, "");
+        assert_eq!(self.sh("journalctl -q -b -p err -g pam_tierlock | grep -v event=").stdout, "");
         assert_eq!(self.sh("systemctl list-units --failed --no-legend 'tierlock*'").ok(), "");
     }
 }

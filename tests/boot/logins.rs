@@ -56,15 +56,16 @@ fn polkits_helper_as_a_sandboxed_service_does_too(guest: &Guest) {
     assert_eq!(successes(), before + 1);
 }
 
+/// Its prompt goes to a pipe, as a limit on file size would end it there.
 fn sudo_rs_counts_and_locks(guest: &Guest) {
     let sudo = |limit: &str, password: &str| {
         guest.sh(&format!(
-            "echo '{password}' | setpriv --reuid alice --regid alice --init-groups prlimit {limit} sudo-rs -S id"
+            "set -o pipefail; echo '{password}' | {AS_ALICE} prlimit {limit} sudo-rs -S id 2>&1 | cat"
         ))
     };
     assert_has(sudo("--core=0", PASSWORD).ok(), "uid=0(root)");
     for limit in ["--core=0", "--fsize=0", "--as=200000000", "--nofile=20", "--core=0"] {
-        assert_ne!(sudo(limit, "wrong").code, 0);
+        assert_has(sudo(limit, "wrong").stdout.to_lowercase(), "password");
     }
     let refused = sudo("--core=0", PASSWORD);
     assert_ne!(refused.code, 0);

@@ -18,7 +18,7 @@ fn every_lock_outlasts_a_power_cut_in_the_store_and_in_the_journal() {
     guest.set_policy(POLICY);
     guest.sh("echo '[mail]\nsmtp = \"smtp://127.0.0.1:1\"\nfrom = \"tierlock@guest\"\ndomain = \"guest\"' | install -m 600 /dev/stdin /etc/tierlock/relay.toml").ok();
     guest.sh("systemctl restart tierlock-relay; sync").ok();
-    let su = "setpriv --reuid alice --regid alice --init-groups su";
+    let su = format!("{AS_ALICE} su");
     guest.sh(&format!("for n in {{1..{USERS}}}; do ! echo wrong | {su} user$n; done")).ok();
     // Refusals are not synced. Syncing another file puts the journal's new size on disk without them.
     guest
