@@ -68,3 +68,18 @@ fn doctor_reports_saslauthds_cache_and_then_that_it_gives_no_address() {
     assert_eq!(finding(&machine, "saslauthd-cache"), None);
     assert_eq!(finding(&machine, "saslauthd-source").unwrap()["severity"], "warning");
 }
+
+#[test]
+fn doctor_names_a_service_that_still_runs_the_module_from_before_an_upgrade() {
+    let Some(machine) = machine_with("saslauthd") else { return };
+    machine.sh("mkdir -p /run/saslauthd").ok();
+    let _saslauthd = Background::start(&mut machine.command("exec saslauthd -a pam -d -n 1"));
+    let login = "testsaslauthd -u bob -s smtp -p 'correct horse'";
+    eventually("saslauthd", || (machine.sh(login).code == 0).then_some(()));
+    assert_eq!(finding(&machine, "outdated-module"), None);
+
+    machine.sh("cd /lib/*/security; cp pam_tierlock.so new; mv new pam_tierlock.so").ok();
+    assert_eq!(finding(&machine, "outdated-module").unwrap()["fix"], "restart saslauthd");
+    machine.sh("kill $(cat /run/saslauthd/saslauthd.pid)").ok();
+    eventually("it to clear", || finding(&machine, "outdated-module").is_none().then_some(()));
+}

@@ -2,5 +2,11 @@
 
 mod bed;
 mod directory;
+mod evidence;
+mod faildelay;
+mod ftp;
+mod mail;
+mod nginx;
+mod postgresql;
 mod sandbox;
 mod second_factor;

@@ -3,6 +3,7 @@
 mod callers;
 mod evidence;
 mod faildelay;
+mod outdated;
 mod proftpd;
 mod saslauthd;
 mod selinux;
@@ -22,6 +23,7 @@ pub fn check(config: &Config, stacks: &Stacks, is_this_host: bool) -> Vec<Findin
     if is_this_host {
         findings.extend(proftpd::check(stacks));
         findings.extend(saslauthd::check(stacks));
+        findings.extend(outdated::check());
         findings.extend(selinux::check(config));
         findings.extend(evidence::check(config, stacks));
     }
