@@ -24,6 +24,8 @@ cat >/etc/systemd/system/agent.service <<'UNIT'
 After=multi-user.target
 [Service]
 ExecStart=/usr/local/sbin/agent
+# As in an administrator's shell.
+SELinuxContext=-unconfined_u:unconfined_r:unconfined_t:s0-s0:c0.c1023
 [Install]
 WantedBy=graphical.target
 UNIT

@@ -40,17 +40,12 @@ fn vsftpd_begins_the_journal_and_locks(guest: &Guest) {
     guest.sh("tierlock reset --all").ok();
 }
 
+/// The policy's compiler drops each rule that ours makes redundant, so any other names a domain that
+/// we lack.
 fn every_domain_that_may_write_pam_faillocks_files_is_listed(guest: &Guest) {
     let rules = guest.sh("sesearch -A -t faillog_t -dt -c file -p write").ok();
     let writers: Vec<&str> = rules.lines().filter_map(|rule| rule.split(' ').nth(1)).collect();
-    assert!(writers.contains(&"dovecot_auth_t"), "{rules}");
-    let module = read("packaging/selinux/tierlock.cil");
-    let members = guest.sh("seinfo -a tierlock_domain -x").ok();
-    let is_listed = |name: &str| {
-        members.split_whitespace().any(|member| member.trim_end_matches(';') == name)
-            || module.contains(&format!("tierlock_domain ({name})"))
-    };
-    assert_eq!(writers.into_iter().filter(|name| !is_listed(name)).collect::<Vec<_>>(), [""; 0]);
+    assert_eq!(writers, ["tierlock_domain"]);
 }
 
 /// These are the labels that the folders get without our module.
@@ -62,6 +57,8 @@ fn doctor_notices_when_selinux_keeps_logins_from_being_recorded(guest: &Guest) {
         guest.doctor().iter().map(|it| format!("{} {}", it["severity"], it["id"])).collect();
     assert_has(found.join("\n"), r#""fault" "unrecorded-logins""#);
     assert_has(found.join("\n"), r#""warning" "selinux-label""#);
+    let as_a_service = guest.sh("systemd-run --wait -u doctor -p StandardOutput=file:/run/doctor tierlock doctor || true; cat /run/doctor");
+    assert_has(as_a_service.ok(), "systemd's journal cannot be read");
 
     guest.sh("restorecon -R /var/lib/tierlock /var/log/tierlock /run/tierlock").ok();
     guest.lock_over_ssh("user5");

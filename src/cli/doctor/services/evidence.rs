@@ -23,7 +23,13 @@ const FAILURES_FOR_A_FAULT: usize = 5;
 pub fn check(config: &Config, stacks: &Stacks) -> Vec<Finding> {
     let start = last_change(config).max(Time(now().0.saturating_sub(Span::DAY.0)));
     let mut by_service: BTreeMap<String, Vec<Sighting>> = BTreeMap::new();
-    for sighting in system_log::since(start) {
+    let Some(sightings) = system_log::since(start) else {
+        let problem =
+            "systemd's journal cannot be read, so nothing shows that logins are being recorded";
+        let fix = "run this from a root shell, where `journalctl` must list entries";
+        return vec![Finding::warning("no-system-log", problem, fix)];
+    };
+    for sighting in sightings {
         by_service.entry(sighting.service.clone()).or_default().push(sighting);
     }
     by_service.retain(|service, _| writes_this_journal(stacks, service));

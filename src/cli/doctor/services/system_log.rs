@@ -9,6 +9,7 @@ use tierlock_support::utmp;
 
 /// Only the latest logins matter, so a flood need not be read whole.
 const MOST_LINES: &str = "--lines=5000";
+const JOURNALD: &str = "/run/systemd/journal/socket";
 
 pub struct Sighting {
     pub at: Time,
@@ -26,7 +27,8 @@ pub enum What {
 }
 
 /// From systemd's journal, or where that has nothing, from btmp.
-pub fn since(start: Time) -> Vec<Sighting> {
+/// `None` if there is a journal that we may not read.
+pub fn since(start: Time) -> Option<Vec<Sighting>> {
     let journalctl = Command::new("journalctl")
         .args([
             "--quiet",
@@ -36,13 +38,24 @@ pub fn since(start: Time) -> Vec<Sighting> {
             "SYSLOG_FACILITY=10",
         ])
         .output();
-    let lines = journalctl.map(|it| it.stdout).unwrap_or_default();
+    let lines = match journalctl {
+        Ok(output) if output.stdout.is_empty() && Path::new(JOURNALD).exists() && !can_read() => {
+            return None;
+        }
+        output => output.map(|it| it.stdout).unwrap_or_default(),
+    };
     let mut sightings: Vec<_> = match lines.is_empty() {
         true => in_btmp(start),
         false => String::from_utf8_lossy(&lines).lines().filter_map(parse).collect(),
     };
     sightings.retain(|sighting| sighting.at > start);
-    sightings
+    Some(sightings)
+}
+
+/// A journald that runs has logged at least its own start.
+fn can_read() -> bool {
+    let journalctl = Command::new("journalctl").args(["--quiet", "--lines=1"]).output();
+    journalctl.is_ok_and(|output| !output.stdout.is_empty())
 }
 
 /// `1770129138.250000 host sshd[7]: pam_unix(sshd:auth): authentication failure; ...`
