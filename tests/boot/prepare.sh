@@ -5,7 +5,7 @@ set -euo pipefail
 
 echo guest >/etc/hostname
 echo 127.0.0.1 localhost guest >/etc/hosts
-rm -rf /boot/* /etc/resolv.conf
+rm -f /boot/{initrd.img,vmlinuz}-* /etc/resolv.conf
 systemd-machine-id-setup
 
 useradd --create-home --shell /bin/sh --groups sudo alice
