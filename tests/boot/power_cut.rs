@@ -3,6 +3,8 @@
 use crate::guest::*;
 
 const POLICY: &str = "account.tiers = [{ failures = 1, lock = \"1h\" }]\nsource.tiers = []\ndelay = { min = 0, max = 0 }";
+/// What a write leaves if the cut falls inside it, which a test cannot time.
+const DRAFT: &str = "/var/lib/tierlock-relay/state.json.0123456789abcdef";
 const USERS: usize = 12;
 
 fn locked_accounts(guest: &Guest) -> usize {
@@ -17,7 +19,9 @@ fn every_lock_outlasts_a_power_cut_in_the_store_and_in_the_journal() {
     let guest = Guest::boot("power-cut", "");
     guest.set_policy(POLICY);
     guest.sh("echo '[mail]\nsmtp = \"smtp://127.0.0.1:1\"\nfrom = \"tierlock@guest\"\ndomain = \"guest\"' | install -m 600 /dev/stdin /etc/tierlock/relay.toml").ok();
-    guest.sh("systemctl restart tierlock-relay; sync").ok();
+    guest.sh("systemctl restart tierlock-relay").ok();
+    guest.wait_until("journalctl -u tierlock-relay -g 'is ready'");
+    guest.sh(&format!("install -o tierlock /dev/null {DRAFT}; sync")).ok();
     let su = format!("{AS_ALICE} su");
     guest.sh(&format!("for n in {{1..{USERS}}}; do ! echo wrong | {su} user$n; done")).ok();
     // Refusals are not synced. Syncing another file puts the journal's new size on disk without them.
@@ -35,9 +39,5 @@ fn every_lock_outlasts_a_power_cut_in_the_store_and_in_the_journal() {
 
     guest.sh("rm /var/lib/tierlock/data.mdb; tierlock repair").ok();
     assert_eq!(locked_accounts(&guest), USERS);
-
-    guest.sh("grep -rqw user7 /var/lib/tierlock-relay; tierlock forget user7").ok();
-    guest.wait_until(
-        "! grep -rlw user7 /var/lib/tierlock-relay /var/lib/tierlock /var/log/tierlock",
-    );
+    guest.wait_until(&format!("test ! -e {DRAFT}"));
 }

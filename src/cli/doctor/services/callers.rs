@@ -8,6 +8,7 @@ use std::path::Path;
 
 use nix::unistd::{Group, Uid, User, getgrouplist};
 use tierlock_engine::Config;
+use tierlock_engine::broker::unserved_path;
 use tierlock_support::broker::{self, Call};
 
 use super::settings::{directives, matching, processes, values};
@@ -78,7 +79,7 @@ pub fn check(config: &Config, configured: Vec<Caller>) -> Vec<Finding> {
 
 /// The broker leaves a file named after each uid that it would not serve.
 fn turned_away(config: &Config) -> impl Iterator<Item = u32> {
-    let marks = fs::read_dir(config.run_dir.join("unserved")).into_iter().flatten().flatten();
+    let marks = fs::read_dir(unserved_path(config)).into_iter().flatten().flatten();
     marks.filter_map(|mark| mark.file_name().to_str()?.parse().ok())
 }
 

@@ -37,9 +37,7 @@ pub fn check(config: &Config, stacks: &Stacks) -> Vec<Finding> {
         return Vec::new();
     }
     let recorded = Recorded::read(config, start);
-    let judge =
-        |(service, seen): (&String, &Vec<_>)| judge(service, seen, recorded.latest(service));
-    by_service.iter().filter_map(judge).collect()
+    by_service.iter().filter_map(|(service, seen)| judge(service, seen, &recorded)).collect()
 }
 
 /// What happened before a change that may have been the cure is no evidence.
@@ -84,19 +82,16 @@ impl Recorded {
         }
         recorded
     }
-
-    fn latest(&self, service: &str) -> Time {
-        self.by_service.get(service).copied().unwrap_or_default().max(self.any_service)
-    }
 }
 
 /// Only what came after the service's last recorded login counts, so one good login clears it.
-fn judge(service: &str, seen: &[Sighting], recorded: Time) -> Option<Finding> {
-    let missed = seen.iter().filter(|it| it.at > recorded + SLACK);
+fn judge(service: &str, seen: &[Sighting], recorded: &Recorded) -> Option<Finding> {
+    let latest = recorded.by_service.get(service).copied().unwrap_or_default();
+    let missed = seen.iter().filter(|it| it.at > latest.max(recorded.any_service) + SLACK);
     let failures = missed.clone().filter(|it| matches!(it.what, What::Failure)).count();
     let all = failures + missed.filter(|it| matches!(it.what, What::Rejection)).count();
     let complaint = seen.iter().rev().find_map(|it| match &it.what {
-        What::Complaint(text) if it.at > recorded => Some(text),
+        What::Complaint(text) if it.at > latest => Some(text),
         _ => None,
     });
     let unrecorded = format!(
@@ -116,7 +111,8 @@ fn judge(service: &str, seen: &[Sighting], recorded: Time) -> Option<Finding> {
         false => "`journalctl -g pam_tierlock` may name the cause",
     };
     let fix = format!("{cause}; once that is mended, the next login through {service} clears this");
-    let is_certain = failures >= FAILURES_FOR_A_FAULT || (failures > 0 && complaint.is_some());
+    let is_certain = failures >= FAILURES_FOR_A_FAULT
+        || complaint.is_some_and(|text| failures > 0 || text.contains("nothing can be recorded"));
     let finding = Finding::fault("unrecorded-logins", problem, fix).fault_if(is_certain);
     Some(Finding { services: vec![service.to_owned()], ..finding })
 }
