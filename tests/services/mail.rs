@@ -72,8 +72,7 @@ fn doctor_reports_saslauthds_cache_and_then_that_it_gives_no_address() {
 #[test]
 fn doctor_names_a_service_that_still_runs_the_module_from_before_an_upgrade() {
     let Some(machine) = machine_with("saslauthd") else { return };
-    machine.sh("mkdir -p /run/saslauthd").ok();
-    let _saslauthd = Background::start(&mut machine.command("exec saslauthd -a pam -d -n 1"));
+    machine.sh("mkdir -p /run/saslauthd; saslauthd -a pam -n 1").ok();
     let login = "testsaslauthd -u bob -s smtp -p 'correct horse'";
     eventually("saslauthd", || (machine.sh(login).code == 0).then_some(()));
     assert_eq!(finding(&machine, "outdated-module"), None);
