@@ -25,7 +25,7 @@ FILES = \
 	$(call into,packaging/systemd/*,$(UNITDIR)) \
 	$(call into,docs/man/*.5,$(SHARE)/man/man5) \
 	$(call into,docs/man/*.8,$(SHARE)/man/man8) \
-	$(call into,README.md,$(DOCDIR)) \
+	$(call into,README.md SECURITY.md,$(DOCDIR)) \
 	$(call into,docs/*.md docs/*.png,$(DOCDIR)/docs) \
 	$(call into,conf/*.toml conf/*.yml,$(DOCDIR)/conf) \
 	$(call into,conf/pam.d/*,$(DOCDIR)/conf/pam.d) \
