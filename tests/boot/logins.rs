@@ -13,10 +13,11 @@ fn people_log_in_and_guessers_do_not() {
         getty_stays_open_to_the_owner,
         run0_stays_open_to_the_owner,
         polkits_helper_as_a_sandboxed_service_does_too,
-        sudo_rs_counts_and_locks,
         getty_counts_and_locks_but_never_root,
         import_logins_reads_wtmpdb,
         Guest::assert_healthy,
+        // Last, as its limits make the module complain.
+        sudo_rs_counts_and_locks,
     ]);
 }
 

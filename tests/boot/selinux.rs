@@ -8,7 +8,7 @@ use crate::units::a_sandboxed_service_is_protected_through_the_broker;
 #[test]
 #[ignore = "make test-boot"]
 fn confined_services_are_protected() {
-    // Debian's policy cannot itself boot this system enforcing.
+    // The boot is permissive, so that only denials of ours can fail the test.
     let guest = Guest::boot("selinux", "security=selinux selinux=1 enforcing=0");
     guest.sh("setenforce 1; systemctl restart tierlock-broker.socket tierlock-broker").ok();
     assert_has(guest.sh("ps -o label= -C sshd").ok(), ":sshd_t:");
