@@ -9,6 +9,7 @@ Summary:  PAM module that stops password guessing and spares the owner
 License:  MIT AND OLDAP-2.8
 Requires: pam
 Recommends: authselect
+Suggests: nftables
 
 %description
 Counts failed logins per account and per remote host, and applies tiered locks.
@@ -28,13 +29,13 @@ fi
 systemd-sysusers tierlock.conf || :
 systemd-tmpfiles --create tierlock.conf || :
 systemctl daemon-reload || :
-systemctl try-restart tierlock-broker.service tierlock-relay.service || :
+systemctl try-restart tierlock-broker.service tierlock-firewall.service tierlock-relay.service || :
 
 %preun
 # This fails, and so keeps the module, while a stack that is kept by hand still names it.
 if [ "$1" = 0 ]; then
     /usr/sbin/tierlock-setup disable || exit 1
-    systemctl disable --now tierlock-broker.socket tierlock-broker.service tierlock-relay.service || :
+    systemctl disable --now tierlock-broker.socket tierlock-broker.service tierlock-firewall.service tierlock-relay.service || :
 fi
 
 %postun

@@ -67,6 +67,8 @@ enum Command {
     Log(log::Args),
     /// Chart attempts over time, with the top accounts and sources
     Report(report::Args),
+    /// Replay past logs under several policies, and change nothing
+    Simulate(commands::simulate::Args),
     /// Check the config, the store, permissions and every PAM stack: exit 1 on a fault
     Doctor(commands::doctor::Args),
     /// Turn the module on or off in the PAM stacks
@@ -138,6 +140,7 @@ fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Command::Lock(args) => lock::run(&context()?, args),
         Command::Log(args) => log::run(&context()?, args),
         Command::Report(args) => report::run(&context()?, args),
+        Command::Simulate(args) => commands::simulate::run(cli.conf.as_deref(), cli.json, args),
         Command::Doctor(args) => commands::doctor::run(options, args),
         Command::Setup(command) => commands::setup::run(options, command),
         Command::Import(command) => import::run(options, command),

@@ -271,6 +271,8 @@ impl Authentication {
             end.admission = Some(Admission { desk: self.desk, proof });
         } else if verdict.refuses() && is_enforcing {
             end.delay = self.delay_left(asked);
+        } else if let Verdict::Locked { lock, .. } = verdict.clone() {
+            self.desk.step(&Step::LetThrough { lock, by_key: false });
         }
         let veto = Some(verdict).filter(|verdict| verdict.refuses() && is_enforcing);
         End { passed: Some(Passed { user: self.user, veto }), ..end }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use nix::unistd::getuid;
 use pam::constants::PamResultCode::{self, PAM_AUTH_ERR, PAM_IGNORE, PAM_SUCCESS};
 use tierlock_engine::config::{Args, Position, Setup};
-use tierlock_engine::{Level, Proof, Step};
+use tierlock_engine::{Level, Proof, Step, Verdict};
 
 use crate::admission::{self, Admission};
 use crate::authentication::{self, Authentication, Passed};
@@ -104,6 +104,9 @@ impl Transaction {
             return PAM_SUCCESS;
         }
         if !desk.config().is_enforcing() {
+            if let Verdict::Locked { lock, .. } = verdict {
+                desk.step(&Step::LetThrough { lock, by_key: true });
+            }
             return PAM_SUCCESS;
         }
         self.message =

@@ -61,6 +61,9 @@ fn the_deb_installs_upgrades_and_purges_with_logins_working_throughout() {
     assert_logins_work(&machine);
     assert_has(machine.sh("tierlock doctor").ok(), "0 faults");
     machine.sh("id tierlock; test -L /etc/systemd/system/sockets.target.wants/tierlock-broker.socket; tierlockd --version").ok();
+    machine
+        .sh("test ! -L /etc/systemd/system/multi-user.target.wants/tierlock-firewall.service")
+        .ok();
 
     machine.sh(&format!("dpkg -i {second}")).ok();
     assert_eq!(machine.ssh("alice", GUESSER, "password", PASSWORD).code, 255);

@@ -13,4 +13,5 @@ pub mod repair;
 pub mod report;
 pub mod reset;
 pub mod setup;
+pub mod simulate;
 pub mod status;

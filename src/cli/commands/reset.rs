@@ -90,7 +90,7 @@ pub fn one(
     // These only feed the advice, so a store that cannot be read must not stop the reset.
     let pairs = engine.inspect(|ledger| recent_pairs(engine, ledger, subject)).unwrap_or_default();
     let lifted = engine.reset(subject, actor)?;
-    let remaining = engine.inspect(|ledger| still_locked(engine, ledger, &pairs));
+    let remaining = engine.inspect(|ledger| still_locked(engine, ledger, subject, &pairs));
     Ok((lifted, remaining.unwrap_or_default()))
 }
 
@@ -126,14 +126,24 @@ fn recent_pairs(
 fn still_locked(
     engine: &Engine,
     ledger: &mut Ledger,
+    subject: &Subject,
     pairs: &BTreeSet<(Account, Source)>,
 ) -> tierlock_engine::Result<BTreeSet<Subject>> {
     let mut locked = BTreeSet::new();
+    let own = if let Subject::Source(source) = subject { Some(source) } else { None };
+    let mut on_networks = Vec::new();
+    for addresses in pairs.iter().map(|it| &it.1).chain(own).filter_map(Source::addresses) {
+        for (network, lock) in ledger.locks_around(addresses)? {
+            locked.insert(Subject::Source(network));
+            on_networks.push(lock);
+        }
+    }
     for (account, source) in pairs {
         let origin = origin_of(source, account, "");
         let attempt =
             engine.config.policy().attempt(account.clone(), &engine.membership(account)?, &origin);
-        locked.extend(ledger.refusal(&attempt, Scope::Host)?.map(|lock| match lock.target {
+        let lock = ledger.refusal(&attempt, Scope::Host)?.filter(|it| !on_networks.contains(it));
+        locked.extend(lock.map(|lock| match lock.target {
             Target::Account => Subject::Account(attempt.account),
             Target::Source => Subject::Source(attempt.source),
         }));

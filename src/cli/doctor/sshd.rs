@@ -1,28 +1,22 @@
 //! sshd settings that bypass PAM or hide its messages.
-//!
-//! `sshd -T` would need host keys and a started service, and leaves out `Match` blocks.
 
 use std::path::Path;
 
-use super::Finding;
+use tierlock_support::sshd::{self, Setting};
 
-struct Setting {
-    key: String,
-    is_yes: bool,
-    is_conditional: bool,
-}
+use super::Finding;
 
 pub fn check(config: &Path) -> Vec<Finding> {
     if !config.exists() {
         return Vec::new();
     }
-    let mut settings = Vec::new();
-    read(config, config.parent().unwrap_or(config), false, 0, &mut settings);
+    let settings = sshd::settings(config);
+    let is_yes = |setting: &Setting| setting.value.eq_ignore_ascii_case("yes");
     // The first value wins, and a `Match` block may turn a method on for someone.
     let is_on = |key: &str, default| {
         let mut given = settings.iter().filter(|setting| setting.key == key);
-        given.clone().any(|it| it.is_conditional && it.is_yes)
-            || given.find(|it| !it.is_conditional).map_or(default, |it| it.is_yes)
+        given.clone().any(|it| it.is_conditional && is_yes(it))
+            || given.find(|it| !it.is_conditional).map_or(default, is_yes)
     };
     let config = config.display();
     let takes_passwords = is_on("passwordauthentication", true);
@@ -47,37 +41,4 @@ pub fn check(config: &Path) -> Vec<Finding> {
         )
     });
     kerberos.into_iter().chain(hidden).collect()
-}
-
-fn read(
-    file: &Path,
-    base: &Path,
-    mut is_conditional: bool,
-    depth: u8,
-    settings: &mut Vec<Setting>,
-) {
-    let contents = std::fs::read(file).unwrap_or_default();
-    for line in String::from_utf8_lossy(&contents).lines() {
-        let mut words = line
-            .split(|c: char| c.is_whitespace() || c == '=' || c == '"')
-            .filter(|word| !word.is_empty());
-        match words.next().unwrap_or_default().to_lowercase() {
-            key if key == "match" => {
-                is_conditional = !words.next().is_some_and(|it| it.eq_ignore_ascii_case("all"))
-            }
-            key if key == "include" && depth < 4 => {
-                let patterns = words
-                    .filter_map(|pattern| glob::glob(&base.join(pattern).to_string_lossy()).ok());
-                patterns
-                    .flatten()
-                    .flatten()
-                    .for_each(|file| read(&file, base, is_conditional, depth + 1, settings));
-            }
-            key => settings.push(Setting {
-                key,
-                is_yes: words.next().is_some_and(|it| it.eq_ignore_ascii_case("yes")),
-                is_conditional,
-            }),
-        }
-    }
 }

@@ -57,6 +57,7 @@ kinds! {
     SessionsRevoked = "SESSIONS_REVOKED", High;
     DataErased = "PERSONAL_DATA_ERASED", Info;
     Summary = "EVENTS_SUMMARISED", Warning;
+    WouldBeRefused = "LOGIN_WOULD_BE_REFUSED", Warning;
 }
 
 impl Kind {

@@ -90,6 +90,9 @@ impl Event {
     /// The reasons of failures that are not known to be wrong passwords or codes.
     pub const UNREPORTED: &str = "UNREPORTED";
     pub const NOTHING_ASKED: &str = "NOTHING_ASKED";
+    /// How a login passed that only observe mode let through.
+    pub const RIGHT_PASSWORD: &str = "RIGHT_PASSWORD";
+    pub const NO_PASSWORD: &str = "NO_PASSWORD";
 
     pub(crate) fn note_standing(&mut self, standing: Option<Standing>) {
         if self.event.is_attempt() {

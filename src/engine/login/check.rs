@@ -4,7 +4,7 @@ use tierlock_policy::{Effect, Lock};
 
 use super::{Login, Verdict};
 use crate::config::OnError;
-use crate::{Engine, Result, now};
+use crate::{Engine, Event, Kind, Result, now};
 
 impl Engine {
     /// The first check of a login, and each one while it waits, first counts what others abandoned.
@@ -36,6 +36,16 @@ impl Engine {
         let lock = self.view(login, |ledger| ledger.key_refusal(&login.attempt, login.scope));
         let lock = lock.inspect_err(|fault| self.complain(fault)).unwrap_or_default();
         lock.map_or(Verdict::OPEN, |lock| self.refuse(login, lock))
+    }
+
+    /// Its refusal is in the journal already, where it looks like any guess.
+    pub(super) fn let_through(&self, login: &Login, lock: &Lock, by_key: bool) -> Verdict {
+        if !self.config.is_enforcing() {
+            let reason = if by_key { Event::NO_PASSWORD } else { Event::RIGHT_PASSWORD };
+            let event = login.facts.event(Kind::WouldBeRefused, now()).with_lock(lock);
+            self.publish(&[Event { reason: Some(reason.into()), ..event }]);
+        }
+        Verdict::OPEN
     }
 
     fn refuse(&self, login: &Login, lock: Lock) -> Verdict {

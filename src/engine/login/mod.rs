@@ -95,6 +95,7 @@ impl Engine {
                 self.admit(login, *proof);
                 Ok(Verdict::OPEN)
             }
+            Step::LetThrough { lock, by_key } => Ok(self.let_through(login, lock, *by_key)),
             Step::TurnAway => Ok(self.log_refusal(login, "ACCOUNT_REFUSED")),
             Step::PasswordChanged { is_by_root } => self.password_changed(login, *is_by_root),
         };

@@ -53,6 +53,11 @@ pub enum Step {
     PasswordChanged {
         is_by_root: bool,
     },
+    /// The login has passed, and only observe mode kept this lock from refusing it.
+    LetThrough {
+        lock: Lock,
+        by_key: bool,
+    },
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -54,6 +54,7 @@ fn what_happened(event: &Event) -> String {
                 format!("refused: {}", reason.as_deref().unwrap_or("no reason given"))
             }
         },
+        Kind::WouldBeRefused => "logged in, and would have been refused".into(),
         Kind::CounterReset if event.subject().is_none() => format!("everything reset{by}"),
         Kind::CounterReset => format!("counter reset{by}"),
         Kind::TrustExtended => "trusted, so given more attempts".into(),

@@ -3,12 +3,15 @@
 use std::collections::HashMap;
 
 use serde::Serialize;
-use tierlock_engine::policy::{Span, Time};
+use tierlock_engine::policy::Time;
 use tierlock_engine::{Event, Kind, text};
 use tierlock_support::false_locks::FalseLocks;
 
+use super::chart::{Minutes, Timeline};
+use super::observed::Observed;
+use super::siege::{Siege, Sieges};
+
 const TOP: usize = 10;
-const MOST_PERIODS: u64 = 32;
 const MOST_NAMES: usize = 40_000;
 const MOST_FALSE_LOCKS: usize = 1000;
 
@@ -21,13 +24,18 @@ pub struct Report {
     pub source_locks: u64,
     /// Attempts that the journal kept only as a count.
     pub summarised: u64,
-    pub period: Span,
-    pub timeline: Vec<Period>,
+    #[serde(flatten)]
+    pub timeline: Timeline,
+    #[serde(skip)]
+    pub minutes: Minutes,
     pub top_accounts: Vec<Ranked>,
     pub top_sources: Vec<Ranked>,
     /// False if there were too many names to count them all for the top lists.
     pub is_exact: bool,
     pub likely_false_locks: Vec<FalseLock>,
+    pub observed: Observed,
+    pub locked_by_strangers: Vec<Siege>,
+    pub suggested_preset: Option<&'static str>,
 }
 
 #[derive(Clone, Copy, Default, Serialize)]
@@ -35,13 +43,6 @@ pub struct Attempts {
     pub succeeded: u64,
     pub failed: u64,
     pub refused: u64,
-}
-
-#[derive(Serialize)]
-pub struct Period {
-    pub start: Time,
-    #[serde(flatten)]
-    pub attempts: Attempts,
 }
 
 #[derive(Serialize)]
@@ -64,6 +65,12 @@ pub struct FalseLock {
 impl Attempts {
     pub fn total(&self) -> u64 {
         self.succeeded.saturating_add(self.bad())
+    }
+
+    pub fn merge(&mut self, other: &Attempts) {
+        self.add(Kind::LoginSuccess, other.succeeded);
+        self.add(Kind::LoginFailed, other.failed);
+        self.add(Kind::LoginRefused, other.refused);
     }
 
     fn bad(&self) -> u64 {
@@ -118,27 +125,20 @@ impl Ranking {
     }
 }
 
-#[derive(Default)]
 pub struct Tally {
+    now: Time,
     report: Report,
     accounts: Ranking,
     sources: Ranking,
     false_locks: FalseLocks,
+    sieges: Sieges,
 }
 
 impl Tally {
     pub fn new(since: Time, now: Time) -> Tally {
-        let round = [1, 5, 15, 60, 3 * 60, 6 * 60, 24 * 60].map(|minutes| Span::MINUTE * minutes);
-        let days = Span::DAY * (now - since).ceil(Span::DAY * MOST_PERIODS);
-        let period =
-            round.into_iter().find(|period| now - since <= *period * MOST_PERIODS).unwrap_or(days);
-        let starts = (since.0 / period.0..=now.0 / period.0).map(|index| Time(index * period.0));
-        let timeline =
-            starts.map(|start| Period { start, attempts: Attempts::default() }).collect();
-        Tally {
-            report: Report { since, period, timeline, ..Report::default() },
-            ..Tally::default()
-        }
+        let (accounts, sources, false_locks) = Default::default();
+        let (report, sieges) = (Report { since, ..Report::default() }, Sieges::new(since, now));
+        Tally { now, report, accounts, sources, false_locks, sieges }
     }
 
     pub fn add(&mut self, event: &Event) {
@@ -149,13 +149,14 @@ impl Tally {
             kind if kind.is_attempt() => {
                 report.attempts.add(kind, count);
                 report.summarised += event.summarised.map_or(0, |_| count);
-                let index = report.timeline.partition_point(|period| period.start <= event.time);
-                report.timeline[index.saturating_sub(1)].attempts.add(kind, count);
+                report.minutes.at(event.time.min(self.now)).add(kind, count);
                 self.accounts.add(event.user.as_deref(), kind);
                 self.sources.add(event.source.as_deref(), kind);
             }
             _ => {}
         }
+        report.observed.add(event);
+        self.sieges.add(event);
         if let Some(unlock) = self
             .false_locks
             .note(event)
@@ -179,6 +180,8 @@ impl Tally {
             is_exact: !self.accounts.has_dropped && !self.sources.has_dropped,
             top_accounts: self.accounts.top(),
             top_sources: self.sources.top(),
+            timeline: self.report.minutes.between(self.report.since, self.now),
+            locked_by_strangers: self.sieges.finish(),
             ..self.report
         }
     }

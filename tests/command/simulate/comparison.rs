@@ -1,0 +1,96 @@
+//! The table, the models and the recommendation.
+
+use super::*;
+
+/// A bot guesses once every 20 minutes for a day, each time at a new name.
+fn slow_bot() -> String {
+    let guess = |n| {
+        let stamp = format!("Feb  1 {:02}:{:02}:00", n / 3, n % 3 * 20);
+        wrong(1, &stamp, &format!("invalid user ghost{n}"), STRANGER)
+    };
+    (0..72).map(guess).collect::<String>() + &right("Feb  1 23:50:00", "alice", HOME)
+}
+
+#[test]
+fn fail2ban_bans_an_address_for_ten_minutes_at_five_failures_in_ten() {
+    let at = |time: &str| format!("Feb  1 {time}");
+    let log = [
+        wrong(4, &at("10:00:00"), "root", STRANGER),
+        // Those four no longer count. The fifth of these bans, and stops the next three.
+        wrong(7, &at("10:10:00"), "invalid user admin", STRANGER),
+        wrong(1, &at("10:19:59"), "root", STRANGER),
+        wrong(4, &at("10:20:00"), "root", STRANGER),
+        // A login forgives nothing, and a ban refuses keys.
+        wrong(4, &at("11:00:00"), "alice", HOME),
+        right(&at("11:00:10"), "alice", HOME),
+        wrong(1, &at("11:00:20"), "alice", HOME),
+        right(&at("11:00:30"), "bob", HOME).replace("password", "publickey"),
+    ];
+    let found = simulate(&Host::new(""), log.concat(), "--json").json();
+    assert_eq!(score(&found, "fail2ban"), [16, 13, 2, 1]);
+    assert_eq!(row(&found, "fail2ban")["kind"], "model");
+}
+
+#[test]
+fn it_ends_with_the_line_to_write_and_changes_nothing() {
+    let host = Host::new("");
+    let shown = simulate(&host, slow_bot(), "").ok();
+    assert_has(&shown, "Understood 73 of 73 lines");
+    assert_has(&shown, "72 guesses and 1 login");
+    assert_has(&shown, "pam_faillock (model)");
+    assert_has(&shown, "fail2ban (model)");
+    assert!(shown.ends_with("\n    preset = \"internet\"\n"), "{shown}");
+    assert!(["state", "journal", "run"].iter().all(|dir| !host.path(dir).exists()));
+
+    host.set_policy("preset = \"internet\"");
+    assert_has(simulate(&host, slow_bot(), "").ok(), "Recommended: this host's policy");
+}
+
+#[test]
+fn a_policy_that_refuses_a_login_is_shown_with_whom_and_loses_to_one_that_does_not() {
+    let host = Host::new("");
+    let from = "2001:db8:1111:2222:3333:4444:5555:6666";
+    let log = right("Feb  1 09:00:00", "alice", from)
+        + &wrong(9, "Feb  1 10:00:00", "alice", STRANGER)
+        + &right("Feb  1 10:05:00", "alice", from);
+    host.write("mine.toml", "account.tiers = [{ failures = 4, lock = \"1h\" }]");
+    let mine = host.path("mine.toml").display().to_string();
+    let args = format!("--preset three-strikes --policy {mine}");
+
+    let found = simulate(&host, &log, &format!("{args} --json")).json();
+    assert_eq!(score(&found, "three-strikes"), [9, 3, 2, 1]);
+    assert_eq!(score(&found, &mine), [9, 4, 2, 0]);
+    assert_eq!(found["recommended"]["name"], mine);
+    assert_eq!(
+        row(&found, "three-strikes")["refusals"],
+        json!([{ "time": "2026-02-01T10:05:00.000Z", "host": "web1", "user": "alice",
+                 "source": from, "rule": "account tier-1" }])
+    );
+    let shown = simulate(&host, &log, &args).ok();
+    assert_has(&shown, "three-strikes would have refused:");
+    assert_has(&shown, from);
+    assert!(shown.lines().all(|line| line.chars().count() <= 80), "{shown}");
+}
+
+#[test]
+fn names_from_the_log_stay_text_and_invented_ones_are_never_shown() {
+    let name = "a\x1b]0;x\x07";
+    let log = wrong(5, "Feb  1 10:00:00", name, STRANGER)
+        + &wrong(1, "Feb  1 10:00:00", "invalid user hunter2", STRANGER)
+        + &right("Feb  1 10:00:01", name, HOME);
+    for args in ["", "--json"] {
+        let shown = simulate(&Host::new(""), &log, args).ok();
+        assert_has(&shown, "x1b]0;x");
+        assert!(!shown.contains(['\x1b', '\x07']) && !shown.contains("hunter2"), "{shown}");
+    }
+}
+
+#[test]
+fn a_wrong_preset_or_policy_is_named() {
+    let host = Host::new("");
+    assert_has(simulate(&host, slow_bot(), "--preset internt").error(), "`internet`");
+    assert_has(simulate(&host, slow_bot(), "--policy /no/such.toml").error(), "/no/such.toml");
+    host.write("bad.toml", "\n[acount]");
+    let args = format!("--policy {}", host.path("bad.toml").display());
+    assert_has(simulate(&host, slow_bot(), &args).error(), "bad.toml, line 2");
+}
