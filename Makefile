@@ -20,14 +20,17 @@ $(PRODUCT): $(SOURCES)
 	@for shell in bash fish zsh; do $(OWNER) sh -c "$(OUT)/tierlock completions $$shell >$(OUT)/completion.$$shell"; done
 	@$(OWNER) touch $@
 
-# A PAM client and a stand-in verifier, for `make try`, the tests and the benchmark.
+# A PAM client and a stand-in verifier, for the tests and the benchmark.
 $(RIG): Cargo.lock $(shell find tests/rig tests/verifier -type f)
 	@scripts/deps build
 	$(CARGO) build --release --locked -p tierlock-rig -p pam_verifier
 	@$(OWNER) touch $@
 
-try: $(PRODUCT) $(RIG)
-	@$(OUT)/try
+# Without the daemon and without optimisation, so that the first run comes soon.
+try:
+	@scripts/deps build
+	@$(CARGO) build --locked -p pam_tierlock -p tierlock -p tierlock-rig -p pam_verifier
+	@target/debug/try
 
 test:
 	@scripts/deps build test services deb rpm

@@ -36,14 +36,14 @@ pub fn fit(text: &str) -> String {
     text.split('\n').map(fit).collect::<Vec<_>>().join("\n")
 }
 
-/// `text` in a column of its own after `label`. A `command` stays whole if it can, to be copied.
+/// `text` in a column of its own after `label`. A `command` stays whole, to be copied.
 pub fn hanging(label: &str, text: &str) -> String {
     let (width, taken) = (usize::from(width()), display_width(label));
     let longest_word = text.split(' ').map(display_width).max().unwrap_or(0);
     let is_beside = taken + longest_word.max(NARROWEST_COLUMN) <= width;
     let indent = " ".repeat(if is_beside { taken } else { 2 });
     let parts = text.split('`').enumerate().map(|(index, part)| {
-        let is_command = index % 2 == 1 && indent.len() + part.len() + 3 <= width;
+        let is_command = index % 2 == 1 && index < text.matches('`').count();
         if is_command { part.replace(' ', GLUE) } else { part.into() }
     });
     let options = Options::new(width)

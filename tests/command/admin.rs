@@ -43,7 +43,7 @@ fn colour_is_for_terminals_without_no_color() {
         );
         Run::of(host.command("script").args(["-qec", &command, "/dev/null"])).ok()
     };
-    assert_has(on_terminal(""), "\x1b[31mlocked");
+    assert_has(on_terminal(""), "\x1b[31mLocked");
     assert_lacks(on_terminal("NO_COLOR=1"), "\x1b");
 }
 

@@ -41,6 +41,15 @@ fn every_help_fits() {
 }
 
 #[test]
+fn a_command_to_copy_stays_on_one_line() {
+    let host = Host::new("");
+    host.write("relay.toml", "");
+    let (relay, stacks) = (host.path("relay.toml"), host.path("pam.d"));
+    let shown = shown_by(&host, &format!("doctor --relay-conf {relay:?} --pam-dir {stacks:?}"));
+    assert_has(shown, &format!("`chown root {0}; chmod 600 {0}`", relay.display()));
+}
+
+#[test]
 fn json_and_toml_are_never_broken_to_fit() {
     let hint = "Please call the help desk. ".repeat(5);
     let host = Host::new(&format!("messages.hint = {hint:?}"));

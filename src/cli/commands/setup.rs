@@ -177,6 +177,7 @@ fn report(
         }))?;
     } else {
         let mut lines: Vec<String> = plan.diff().lines().map(String::from).collect();
+        let diff_lines = lines.len();
         if !plan.command.is_empty() {
             lines.push(format!("\n$ {}", plan.command.join(" ")));
         }
@@ -189,8 +190,10 @@ fn report(
             (true, false) => format!("changed: tierlock is {}", describe(state)),
             (false, _) => format!("unchanged: tierlock is {}", describe(state)),
         }));
-        for line in lines.iter().flat_map(|line| line.split('\n')) {
-            output::print(output::inert(line))?;
+        for (index, line) in lines.iter().flat_map(|line| line.split('\n')).enumerate() {
+            // A PAM line that is broken to fit would be copied as two.
+            let print = if index < diff_lines { output::print_verbatim } else { output::print };
+            print(output::inert(line))?;
         }
     }
     faults.iter().for_each(|fault| output::warn(format_args!("{}; {}", fault.problem, fault.fix)));
