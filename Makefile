@@ -9,7 +9,7 @@ SOURCES  := Cargo.toml Cargo.lock $(shell find src -type f)
 PRODUCT  := $(OUT)/.product
 RIG      := $(OUT)/.rig
 
-.PHONY: build try test test-boot test-mixed flood bench order fuzz lint clean
+.PHONY: build try test test-boot test-mixed flood bench fuzz lint clean
 
 build: $(PRODUCT)
 
@@ -71,11 +71,6 @@ flood: $(PRODUCT) $(RIG)
 bench: $(PRODUCT) $(RIG)
 	@scripts/deps build test
 	$(CARGO) run --release --locked -p tierlock-tests --bin bench -- $(PARTS)
-
-# Rewrites src/pam/hot-code.ld. Needs valgrind.
-order: $(PRODUCT) $(RIG)
-	$(CARGO) rustc --release --locked -p pam_tierlock -- -C strip=none
-	$(CARGO) run --release --locked -p tierlock-tests --bin bench -- --order
 
 # Needs cargo-fuzz and a nightly toolchain.
 FUZZ_SECONDS ?= 180

@@ -5,10 +5,12 @@ use std::path::Path;
 
 use tierlock::faillock::Settings;
 use tierlock::stack::{Scenario, Stacks, Walk};
-use tierlock_engine::policy::{
-    Account, AccountRecord, Guess, Origin, Records, SourceRecord, Span, Time,
-};
-use tierlock_engine::{Config, Engine, journal, text};
+use tierlock_config::Config;
+use tierlock_engine::Engine;
+use tierlock_journal as journal;
+use tierlock_policy::{Account, AccountRecord, Guess, Origin, Records, SourceRecord, Span, Time};
+use tierlock_store::Reach;
+use tierlock_system::text;
 
 const NOW: Time = Time(1_770_129_138_000);
 
@@ -20,8 +22,8 @@ pub fn store(input: &[u8]) {
         Config { state_dir: dir.path().into(), run_dir: dir.path().into(), ..Config::default() },
         |_, _| (),
     );
-    let read = engine.inspect(|ledger| ledger.accounts().and(ledger.sources()));
-    assert!(read.is_ok() || tierlock_engine::store::verify(dir.path()).is_err());
+    let read = engine.store.read(Reach::All, |ledger| ledger.accounts().and(ledger.sources()));
+    assert!(read.is_ok() || tierlock_store::verify(dir.path()).is_err());
 }
 
 /// The rules take any record that decodes.

@@ -7,8 +7,11 @@ use anyhow::{Context as _, Result};
 use clap::{Arg, Command, CommandFactory};
 use clap_complete::env::Shells;
 use clap_complete::{ArgValueCandidates, CompleteEnv, CompletionCandidate, Shell};
-use tierlock_engine::config::{DEFAULT_PATH, Preset};
-use tierlock_engine::{Config, Engine, Kind, Ledger};
+use tierlock_config::{Config, DEFAULT_PATH, Preset};
+use tierlock_engine::Engine;
+use tierlock_journal::Kind;
+use tierlock_store::Ledger;
+use tierlock_store::Reach;
 
 use crate::Cli;
 
@@ -55,7 +58,7 @@ fn offer(arg: Arg, words: fn() -> Vec<String>) -> Arg {
     }))
 }
 
-type List = fn(&Engine, &mut Ledger) -> tierlock_engine::Result<Vec<String>>;
+type List = fn(&Engine, &mut Ledger) -> tierlock_store::Result<Vec<String>>;
 
 /// `None` without privilege, as when the line being typed begins with sudo.
 fn locked(list: List) -> Option<Vec<String>> {
@@ -63,21 +66,29 @@ fn locked(list: List) -> Option<Vec<String>> {
     let conf = PathBuf::from(after_flag.nth(1).unwrap_or(OsString::from(DEFAULT_PATH)));
     let config = Some(Config::load(&conf).config).filter(Config::is_in_reach)?;
     let engine = Engine::new(config, |_, _| {});
-    engine.inspect(|ledger| list(&engine, ledger)).ok()
+    engine.store.read(Reach::All, |ledger| list(&engine, ledger)).ok()
 }
 
-fn locked_users(engine: &Engine, ledger: &mut Ledger) -> tierlock_engine::Result<Vec<String>> {
+fn locked_users(engine: &Engine, ledger: &mut Ledger) -> tierlock_store::Result<Vec<String>> {
     let mut names = Vec::new();
     for account in ledger.accounts()?.into_iter().filter(|account| account.uid.is_some()) {
-        names.extend(engine.account_status(ledger, &account)?.locked.then_some(account.name));
+        names.extend(
+            tierlock_admin::status::account_status(engine, ledger, &account)?
+                .locked
+                .then_some(account.name),
+        );
     }
     Ok(names)
 }
 
-fn locked_sources(engine: &Engine, ledger: &mut Ledger) -> tierlock_engine::Result<Vec<String>> {
+fn locked_sources(_: &Engine, ledger: &mut Ledger) -> tierlock_store::Result<Vec<String>> {
     let mut names = Vec::new();
     for source in ledger.sources()? {
-        names.extend(engine.source_status(ledger, &source)?.locked.then(|| source.to_string()));
+        names.extend(
+            tierlock_admin::status::source_status(ledger, &source)?
+                .locked
+                .then(|| source.to_string()),
+        );
     }
     Ok(names)
 }

@@ -8,9 +8,13 @@ use std::path::Path;
 
 use anyhow::{Context as _, Result, bail, ensure};
 use nix::unistd::{Uid, User, geteuid, getuid};
-use tierlock_engine::config::DEFAULT_PATH;
-use tierlock_engine::policy::{Account, Source};
-use tierlock_engine::{Actor, Config, Engine, Level, Subject, text};
+use tierlock_admin::Actor;
+use tierlock_config::{Config, DEFAULT_PATH};
+use tierlock_engine::Engine;
+use tierlock_journal::Level;
+use tierlock_policy::{Account, Source, Subject};
+use tierlock_store::Reach;
+use tierlock_system::text;
 
 use crate::output;
 
@@ -22,11 +26,13 @@ pub struct Context {
 impl Context {
     pub fn with(config: Config, json: bool) -> Context {
         let engine = Engine::new(config, |level, line| {
-            tierlock_support::syslog::write("tierlock", level, line);
+            tierlock_admin::syslog::write("tierlock", level, line);
             if level == Level::Critical {
                 output::warn(line);
             }
         });
+        // There is no background job, so what a command shows would otherwise lag behind.
+        let _ = tierlock_engine::count_abandoned(&engine);
         Context { engine, json }
     }
 
@@ -42,7 +48,7 @@ impl Context {
             return Ok(account);
         }
         // It may also be a hash that `status` showed, or an account that has been deleted.
-        let stored = self.engine.inspect(|ledger| {
+        let stored = self.engine.store.read(Reach::All, |ledger| {
             if !ledger.scopes(&Subject::Account(account.clone()))?.is_empty() {
                 return Ok(Some(account.clone()));
             }
@@ -79,7 +85,7 @@ impl Context {
     pub fn own_name_or(&self, typed: Option<&OsStr>) -> Result<String> {
         let own = || Ok(User::from_uid(geteuid())?.context("this uid has no name")?.name);
         let Some(typed) = typed else { return own() };
-        let uid = tierlock_engine::resolve(typed.as_bytes())?.map(|user| user.uid);
+        let uid = tierlock_system::users::resolve(typed.as_bytes())?.map(|user| user.uid);
         ensure!(
             uid == Some(geteuid()) || self.engine.config.is_in_reach(),
             "only root may do this for another user; run this with sudo"

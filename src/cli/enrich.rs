@@ -4,8 +4,8 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use tierlock_support::geoip::Geoip;
-use tierlock_support::settings::{DEFAULT_PATH, Settings};
+use tierlock_relay_config::geoip::Geoip;
+use tierlock_relay_config::{DEFAULT_PATH, Settings};
 
 use crate::output;
 

@@ -4,9 +4,8 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish};
-use tierlock_engine::Event;
-use tierlock_engine::journal::{self, Position, Reader};
-use tierlock_engine::policy::Time;
+use tierlock_journal::{self as journal, Event, Position, Reader};
+use tierlock_policy::Time;
 
 use crate::context::Context;
 use crate::output::{self, count};

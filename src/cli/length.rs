@@ -1,7 +1,7 @@
 //! Lengths of time that parse, and yet may not mean what their writer thinks.
 
-use tierlock_engine::config::{Document, Invalid};
-use tierlock_engine::policy::Span;
+use tierlock_config::{Document, Invalid};
+use tierlock_policy::Span;
 
 use crate::words;
 

@@ -26,7 +26,8 @@ use std::process::ExitCode;
 
 use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser, Subcommand};
-use tierlock_engine::{Fault, text};
+use tierlock_store::Fault;
+use tierlock_system::text;
 
 use crate::commands::{
     check, compat, config, forget, import, lock, log, notify, repair, report, reset, status,
@@ -98,7 +99,8 @@ pub fn main() -> ExitCode {
         Ok(code) => code,
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            let is_forbidden = error.downcast_ref().is_some_and(Fault::is_forbidden);
+            let is_forbidden = error.downcast_ref().is_some_and(Fault::is_forbidden)
+                || error.downcast_ref().is_some_and(tierlock_system::Fault::is_forbidden);
             output::warn(format_args!(
                 "{error:#}{}",
                 if is_forbidden { "; run this as root, with sudo" } else { "" }

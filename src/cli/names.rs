@@ -4,7 +4,7 @@ use std::ffi::{OsStr, OsString};
 
 use anyhow::{Result, ensure};
 use ipnet::IpNet;
-use tierlock_engine::Subject;
+use tierlock_policy::Subject;
 
 use crate::context::Context;
 
@@ -53,6 +53,7 @@ fn as_source(name: &OsStr) -> Option<&str> {
         |text: &str| text.parse::<std::net::IpAddr>().is_ok() || text.parse::<IpNet>().is_ok();
     let is_named =
         |text: &str| ["host:", "local:", "service:"].iter().any(|it| text.starts_with(it));
-    let is_account = |text: &str| matches!(tierlock_engine::resolve(text.as_bytes()), Ok(Some(_)));
+    let is_account =
+        |text: &str| matches!(tierlock_system::users::resolve(text.as_bytes()), Ok(Some(_)));
     name.to_str().filter(|text| is_named(text) || (is_address(text) && !is_account(text)))
 }

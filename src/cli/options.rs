@@ -3,8 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use tierlock_engine::Config;
-use tierlock_engine::config::{Args, DEFAULT_PATH, Setup};
+use tierlock_config::{Args, Config, DEFAULT_PATH, Setup};
 
 use crate::context::{Context, policy_in_force};
 use crate::output;

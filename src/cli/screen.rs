@@ -3,7 +3,7 @@
 use comfy_table::{ContentArrangement, Table, presets};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use tierlock_engine::policy::Time;
+use tierlock_policy::Time;
 
 use crate::output::{HEADING, paint};
 

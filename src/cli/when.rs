@@ -8,7 +8,7 @@ use jiff::civil::{self, Date, Weekday};
 use jiff::fmt::strtime;
 use jiff::tz::{AmbiguousOffset, TimeZone};
 use jiff::{Timestamp, ToSpan, Zoned};
-use tierlock_engine::policy::{Span, Time};
+use tierlock_policy::{Span, Time};
 
 use crate::{length, output};
 

@@ -1,8 +1,8 @@
 //! Times, lengths and locks as a person at a terminal reads them. Pipes get the fixed forms.
 
-use tierlock_engine::now;
-use tierlock_engine::policy::{Cause, Circle, Factor, Span, Time};
-use tierlock_engine::status::LockStatus;
+use tierlock_admin::status::LockStatus;
+use tierlock_policy::{Cause, Circle, Factor, Span, Time};
+use tierlock_system::now;
 
 use crate::output::count;
 use crate::screen::local;
@@ -114,7 +114,7 @@ pub fn reach(scope: &str, services: &[String]) -> Option<String> {
         return (scope == "fleet").then(|| "across the fleet".into());
     };
     let user = uid.parse().ok().and_then(|uid| nix::unistd::User::from_uid(u32::into(uid)).ok()?);
-    let user = user.map_or(format!("uid {uid}"), |user| tierlock_engine::text::inert(user.name));
+    let user = user.map_or(format!("uid {uid}"), |user| tierlock_system::text::inert(user.name));
     Some(match services {
         [] => format!("only in programs run by {user}"),
         services => format!("only in {}, run by {user}", list(services)),

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::hash::Hash;
 
-use tierlock_engine::policy::{Span, Time};
+use tierlock_policy::{Span, Time};
 
 const MOST_CLIENTS: usize = 50_000;
 

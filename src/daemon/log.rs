@@ -3,10 +3,11 @@
 use std::fmt::Display;
 use std::io::Write;
 
-use tierlock_engine::{Level, text};
+use tierlock_journal::Level;
+use tierlock_system::text;
 
 pub fn write(level: Level, line: &str) {
-    tierlock_support::syslog::write("tierlockd", level, line);
+    tierlock_admin::syslog::write("tierlockd", level, line);
     if std::env::var_os("JOURNAL_STREAM").is_none() {
         let _ =
             writeln!(std::io::stderr(), "tierlockd: {}", text::inert_up_to(line.as_bytes(), 4000));

@@ -14,13 +14,14 @@ mod relay;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use clap::{Parser, Subcommand};
 use signal_hook::consts::SIGHUP;
 use signal_hook::iterator::Signals;
-use tierlock_engine::config::DEFAULT_PATH;
-use tierlock_engine::{Config, Engine};
-use tierlock_support::settings;
+use tierlock_config::{Config, DEFAULT_PATH};
+use tierlock_engine::Engine;
+use tierlock_relay_config as settings;
 
 /// Screen lockers, alerts, self-service unlock and fleets for tierlock. Runs in the foreground.
 #[derive(Parser)]
@@ -58,8 +59,8 @@ enum Part {
 
 impl Files {
     /// With the policy that a login would get now.
-    fn engine(&self) -> Engine {
-        Engine::new(Config::load(&self.conf).config, log::write)
+    fn engine(&self) -> Arc<Engine> {
+        Engine::new(Config::load(&self.conf).config, log::write).into()
     }
 }
 

@@ -12,7 +12,7 @@ use anyhow::{Context, Result};
 use nix::sys::memfd::{MFdFlags, memfd_create};
 use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
-use tierlock_engine::text;
+use tierlock_system::text;
 
 const MOST_OUTPUT: u64 = 16 << 20;
 /// How much of the end of its error output is reported.

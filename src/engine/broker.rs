@@ -9,14 +9,17 @@ use std::net::Shutdown;
 use std::os::fd::AsRawFd;
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use nix::errno::Errno;
 use nix::sys::socket::{
     AddressFamily, MsgFlags, SockFlag, SockType, UnixAddr, connect, send, socket,
 };
+use tierlock_config::Config;
+use tierlock_system::text;
 
-use crate::{Config, Fault, Request, Result, Step, Verdict, text};
+use crate::{Engine, Request, Step, Verdict};
 
 /// Steps of a login. A locker may run for weeks, so a new layout needs a new byte.
 pub const STEPS: u8 = b'S';
@@ -40,6 +43,40 @@ pub const DEADLINE: Duration = Duration::from_secs(2);
 const LONGEST_CROWD: Duration = Duration::from_secs(600);
 pub const LONGEST_MESSAGE: usize = 4 << 20;
 
+type Result<T> = std::result::Result<T, Fault>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Fault {
+    #[error("cannot reach the broker at {}: it is not running", .0.display())]
+    NotRunning(PathBuf),
+    #[error("cannot reach the broker at {}: {}", .0.display(), .1)]
+    Unreachable(PathBuf, io::Error),
+    #[error("the broker refused: {0}")]
+    Refused(String),
+    #[error("the broker is busy with this user's other requests")]
+    Crowded,
+    #[error("the broker does not serve this user")]
+    Unserved,
+}
+
+impl Fault {
+    /// For the rest of the login that met it.
+    pub fn verdict(&self, engine: &Engine) -> Verdict {
+        static LAST_LOGGED: AtomicU64 = AtomicU64::new(0);
+        let is_logged = match self {
+            // The broker logs this itself.
+            Fault::Unserved => false,
+            // A web server has the same fault at each request.
+            Fault::NotRunning(_) => {
+                let ten_minutes = tierlock_system::now().0 / 600_000;
+                LAST_LOGGED.swap(ten_minutes, Ordering::Relaxed) != ten_minutes
+            }
+            _ => true,
+        };
+        Verdict::unrecorded(engine, is_logged.then_some(self), matches!(self, Fault::Crowded))
+    }
+}
+
 pub fn socket_path(config: &Config) -> PathBuf {
     config.run_dir.join("broker.sock")
 }
@@ -60,8 +97,10 @@ fn open(path: &Path, deadline: Duration) -> io::Result<UnixStream> {
 
 fn unreachable(path: &Path, error: io::Error) -> Fault {
     match error.kind() {
-        io::ErrorKind::NotFound | io::ErrorKind::ConnectionRefused => Fault::NoBroker(path.into()),
-        _ => Fault::Io { action: "reach the broker at", path: path.into(), error },
+        io::ErrorKind::NotFound | io::ErrorKind::ConnectionRefused => {
+            Fault::NotRunning(path.into())
+        }
+        _ => Fault::Unreachable(path.into(), error),
     }
 }
 
@@ -70,7 +109,7 @@ fn body_of((status, body): (u8, Vec<u8>)) -> Result<Vec<u8>> {
         DONE | HELD => Ok(body),
         BUSY => Err(Fault::Crowded),
         UNSERVED => Err(Fault::Unserved),
-        _ => Err(Fault::Broker(text::inert(body))),
+        _ => Err(Fault::Refused(text::inert(body))),
     }
 }
 
@@ -106,14 +145,14 @@ impl Channel {
         self.held.is_some()
     }
 
-    /// As [`crate::Engine::step`], but decided by the broker.
+    /// As [`crate::Login::step`], but decided by the broker.
     pub fn step(&mut self, config: &Config, step: &Step) -> Result<Verdict> {
         let start = Instant::now();
         // The broker may have been restarted while the verifier worked.
         let mut may_retry = self.held.is_some();
         loop {
             match self.ask(config, step) {
-                Err(Fault::Io { .. }) if std::mem::take(&mut may_retry) => {}
+                Err(Fault::Unreachable(..)) if std::mem::take(&mut may_retry) => {}
                 Err(Fault::Crowded) if start.elapsed() < LONGEST_CROWD => {
                     std::thread::sleep(Duration::from_millis(50));
                 }
@@ -123,7 +162,7 @@ impl Channel {
     }
 
     fn ask(&mut self, config: &Config, step: &Step) -> Result<Verdict> {
-        let garbled = |_| Fault::Broker("it does not speak this version's protocol".into());
+        let garbled = |_| Fault::Refused("it does not speak this version's protocol".into());
         let body = postcard::to_allocvec(&(&self.request, step)).map_err(garbled)?;
         let (path, held) = (socket_path(config), self.held.take());
         let talk = || {

@@ -7,23 +7,23 @@ use std::ffi::CStr;
 
 use tierlock_engine::{Proof, Step};
 
-use crate::desk::Desk;
 use crate::edge::Handle;
+use crate::route::Route;
 
 /// For keyboard-interactive, sshd authenticates in a child process and sets credentials in the
 /// parent. Only PAM's environment crosses over, and only if the account phase has passed.
 const HANDED_OVER: &CStr = c"TIERLOCK_PASSED";
 
 pub struct Admission {
-    pub desk: Desk,
+    pub route: Route,
     pub proof: Proof,
 }
 
 impl Admission {
     pub fn settle(mut self, is_let_in: bool) {
         match (is_let_in, self.proof) {
-            (true, proof) => self.desk.step(&Step::Admit(proof)),
-            (false, Proof::Answers { .. }) => self.desk.step(&Step::TurnAway),
+            (true, proof) => self.route.step(&Step::Admit(proof)),
+            (false, Proof::Answers { .. }) => self.route.step(&Step::TurnAway),
             (false, Proof::Key) => return,
         };
     }

@@ -3,15 +3,16 @@
 use std::time::{Duration, Instant};
 
 use pam::constants::PamResultCode::{self, PAM_AUTH_ERR, PAM_IGNORE, PAM_SUCCESS};
-use tierlock_engine::config::{Args, Messages, Position, Setup};
-use tierlock_engine::policy::{Factor, Guess};
-use tierlock_engine::{Failed, Proof, Step, Verdict, fingerprint, random};
+use tierlock_config::{Args, Messages, Position, Setup};
+use tierlock_engine::{Failed, Proof, Step, Verdict};
+use tierlock_policy::{Factor, Guess};
+use tierlock_system::{fingerprint, random};
 
 use crate::admission::Admission;
-use crate::desk::Desk;
 use crate::edge::Handle;
 use crate::prompts::Prompts;
 use crate::request::is_sshd_mask;
+use crate::route::Route;
 
 /// libpam varies pam_unix's two seconds by up to half. Anything longer is an administrator's.
 const LONGEST_OF_PAM_UNIX: Duration = Duration::from_secs(3);
@@ -19,10 +20,10 @@ const LONGEST_OF_PAM_UNIX: Duration = Duration::from_secs(3);
 pub struct Authentication {
     /// Fixed at the first line, so that failures count where the lock is looked for.
     pub user: Vec<u8>,
-    /// The first line's desk, which also takes the answers and the final result.
-    desk: Desk,
+    /// The first line's route, which also takes the answers and the final result.
+    route: Route,
     /// For lines with other arguments.
-    pub other_desks: Vec<Desk>,
+    pub other_routes: Vec<Route>,
     /// The first refusal stands, and nothing is counted or logged after it.
     refusal: Option<Verdict>,
     /// It becomes `Otp` once a line of ours shows that the password has passed.
@@ -65,16 +66,16 @@ pub struct Passed {
 impl Authentication {
     pub fn begin(
         user: Vec<u8>,
-        desk: Desk,
+        route: Route,
         first_line: Position,
         is_host_silent: bool,
     ) -> Authentication {
         Authentication {
             user,
-            is_delayed: desk.config().is_enforcing(),
-            last_answer: desk.opened,
-            desk,
-            other_desks: Vec::new(),
+            is_delayed: route.config().is_enforcing(),
+            last_answer: route.opened,
+            route,
+            other_routes: Vec::new(),
             refusal: None,
             expected: Factor::Password,
             is_unverified: false,
@@ -93,19 +94,19 @@ impl Authentication {
 
     /// Hardened stacks often give the policy on the `preauth` line alone.
     pub fn setup_for(&self, args: &Args) -> Setup {
-        args.setup.laid_over(&self.desk.setup)
+        args.setup.laid_over(&self.route.setup)
     }
 
-    pub fn has_desk_for(&self, setup: &Setup) -> bool {
-        self.other_desks.iter().chain([&self.desk]).any(|desk| desk.setup == *setup)
+    pub fn has_route_for(&self, setup: &Setup) -> bool {
+        self.other_routes.iter().chain([&self.route]).any(|route| route.setup == *setup)
     }
 
-    fn desk_for(&mut self, setup: &Setup) -> &mut Desk {
-        self.other_desks.iter_mut().find(|desk| desk.setup == *setup).unwrap_or(&mut self.desk)
+    fn route_for(&mut self, setup: &Setup) -> &mut Route {
+        self.other_routes.iter_mut().find(|route| route.setup == *setup).unwrap_or(&mut self.route)
     }
 
     pub fn is_refused(&self) -> bool {
-        self.refusal.is_some() && self.desk.config().is_enforcing()
+        self.refusal.is_some() && self.route.config().is_enforcing()
     }
 
     pub fn has_failed(&self) -> bool {
@@ -122,11 +123,11 @@ impl Authentication {
             Position::Authfail => self.authfail(handle, args),
             Position::Authsucc => self.authsucc(args),
         };
-        let verdict = self.refusal.clone().unwrap_or_else(|| self.desk_for(&setup).step(&step));
+        let verdict = self.refusal.clone().unwrap_or_else(|| self.route_for(&setup).step(&step));
         let is_new_lock =
             self.refusal.is_none() && matches!(verdict, Verdict::Locked { is_new: true, .. });
-        if (args.position != Position::Preauth || verdict.refuses()) && setup != self.desk.setup {
-            self.desk.step(&Step::Abandon);
+        if (args.position != Position::Preauth || verdict.refuses()) && setup != self.route.setup {
+            self.route.step(&Step::Abandon);
         }
         self.note(verdict);
         match args.position {
@@ -190,8 +191,8 @@ impl Authentication {
     /// Once the password has passed, hanging up at the next prompt only cancels it. Before that,
     /// the next prompt may be what tells a guesser that the password was wrong.
     pub fn show_prompts(&mut self) {
-        if !self.is_unverified && self.desk.holds_an_answer() {
-            self.desk.step_in_prompt(&Step::Abandon);
+        if !self.is_unverified && self.route.holds_an_answer() {
+            self.route.step_in_prompt(&Step::Abandon);
         }
     }
 
@@ -207,7 +208,7 @@ impl Authentication {
         }
         if self.refusal.is_none() {
             let step = if is_guess { Step::Answer(self.unreported_factor()) } else { Step::Check };
-            let verdict = self.desk.step_in_prompt(&step);
+            let verdict = self.route.step_in_prompt(&step);
             self.note(verdict);
         }
         !self.is_refused()
@@ -219,8 +220,8 @@ impl Authentication {
     }
 
     fn note(&mut self, verdict: Verdict) {
-        if !self.is_silent && !self.has_spoken && self.desk.config().is_enforcing() {
-            self.message = message(&self.desk.config().messages, &verdict);
+        if !self.is_silent && !self.has_spoken && self.route.config().is_enforcing() {
+            self.message = message(&self.route.config().messages, &verdict);
             self.has_spoken = self.message.is_some();
         }
         if verdict.refuses() {
@@ -243,7 +244,7 @@ impl Authentication {
             ..Guess::wrong(self.unreported_factor())
         };
         let failed = Step::Fail(Failed { guess, reason: None, token: None });
-        let verdict = self.desk.step(if counts { &failed } else { &Step::Abandon });
+        let verdict = self.route.step(if counts { &failed } else { &Step::Abandon });
         // This failure is no line's, so no line's `silent` is about it.
         self.is_silent = self.is_host_silent;
         self.note(verdict);
@@ -251,7 +252,7 @@ impl Authentication {
     }
 
     fn delay_left(&self, asked: Duration) -> Option<Duration> {
-        let own = Duration::from(self.desk.config().delay.pick(random()));
+        let own = Duration::from(self.route.config().delay.pick(random()));
         let delay = if asked > LONGEST_OF_PAM_UNIX { own.max(asked) } else { own };
         self.is_delayed.then(|| delay.saturating_sub(self.last_answer.elapsed()))
     }
@@ -261,18 +262,18 @@ impl Authentication {
     pub fn pass(mut self, asked: Duration) -> End {
         let passed_otp = self.passed_otp;
         let step = Step::Succeed { passed_otp };
-        let verdict = self.refusal.take().unwrap_or_else(|| self.desk.step(&step));
-        let is_enforcing = self.desk.config().is_enforcing();
+        let verdict = self.refusal.take().unwrap_or_else(|| self.route.step(&step));
+        let is_enforcing = self.route.config().is_enforcing();
         let mut end = End::default();
         if let Verdict::Passed { forgiven, .. } = verdict {
-            end.message = message(&self.desk.config().messages, &verdict)
+            end.message = message(&self.route.config().messages, &verdict)
                 .filter(|_| !self.is_silent && is_enforcing);
             let proof = Proof::Answers { passed_otp, forgiven };
-            end.admission = Some(Admission { desk: self.desk, proof });
+            end.admission = Some(Admission { route: self.route, proof });
         } else if verdict.refuses() && is_enforcing {
             end.delay = self.delay_left(asked);
         } else if let Verdict::Locked { lock, .. } = verdict.clone() {
-            self.desk.step(&Step::LetThrough { lock, by_key: false });
+            self.route.step(&Step::LetThrough { lock, by_key: false });
         }
         let veto = Some(verdict).filter(|verdict| verdict.refuses() && is_enforcing);
         End { passed: Some(Passed { user: self.user, veto }), ..end }

@@ -8,12 +8,6 @@ fn main() {
     println!("cargo::rustc-link-arg-cdylib=-Wl,-z,nodelete");
     // With the unwinder linked in, libgcc_s is not needed: loading it costs more than a check.
     println!("cargo::rustc-link-lib=static:-bundle=gcc_eh");
-    println!("cargo::rerun-if-changed=hot-code.ld");
-    // These two linkers cannot read the script.
-    let flags = std::env::var("CARGO_ENCODED_RUSTFLAGS").unwrap_or_default();
-    if !flags.contains("mold") && !flags.contains("gold") {
-        println!("cargo::rustc-link-arg-cdylib=-T{}/hot-code.ld", env!("CARGO_MANIFEST_DIR"));
-    }
     if glibc_version().is_some_and(|version| version >= (2, 36)) {
         println!("cargo::rustc-link-arg-cdylib=-Wl,-z,pack-relative-relocs");
     }

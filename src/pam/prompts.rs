@@ -1,6 +1,6 @@
 //! What has been asked and answered in one authentication, and whether that makes a guess.
 
-use tierlock_engine::policy::Factor;
+use tierlock_policy::Factor;
 
 #[derive(Default)]
 pub struct Prompts {

@@ -4,8 +4,9 @@ use std::net::IpAddr;
 
 use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
 use nix::unistd::getuid;
-use tierlock_engine::policy::Origin;
-use tierlock_engine::{Request, text};
+use tierlock_engine::Request;
+use tierlock_policy::Origin;
+use tierlock_system::text;
 
 use crate::edge::{Handle, Item};
 

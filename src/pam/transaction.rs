@@ -4,14 +4,15 @@ use std::time::Duration;
 
 use nix::unistd::getuid;
 use pam::constants::PamResultCode::{self, PAM_AUTH_ERR, PAM_IGNORE, PAM_SUCCESS};
-use tierlock_engine::config::{Args, Position, Setup};
-use tierlock_engine::{Level, Proof, Step, Verdict};
+use tierlock_config::{Args, Position, Setup};
+use tierlock_engine::{Proof, Step, Verdict};
+use tierlock_journal::Level;
 
 use crate::admission::{self, Admission};
 use crate::authentication::{self, Authentication, Passed};
-use crate::desk::{Desk, Settings};
 use crate::edge::{Handle, Item, Syslog};
 use crate::request;
+use crate::route::{Route, Settings};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Phase {
@@ -41,7 +42,7 @@ pub struct Transaction {
 /// A libpam call whose final result is still to come.
 enum Running {
     Authentication(Box<Authentication>),
-    PasswordChange { desk: Box<Desk>, is_by_root: bool },
+    PasswordChange { route: Box<Route>, is_by_root: bool },
 }
 
 impl Transaction {
@@ -77,13 +78,13 @@ impl Transaction {
                 // A screen locker may use one handle for weeks, and never end it.
                 self.settle(true);
                 admission::take_handed_over(handle);
-                let desk = self.open_desk(handle, Phase::Auth, &args.setup, &user);
-                Box::new(Authentication::begin(user, desk, args.position, flags.is_silent))
+                let route = self.open_route(handle, Phase::Auth, &args.setup, &user);
+                Box::new(Authentication::begin(user, route, args.position, flags.is_silent))
             }
         };
         let setup = attempt.setup_for(args);
-        if !attempt.has_desk_for(&setup) {
-            attempt.other_desks.push(self.open_desk(handle, Phase::Auth, &setup, &attempt.user));
+        if !attempt.has_route_for(&setup) {
+            attempt.other_routes.push(self.open_route(handle, Phase::Auth, &setup, &attempt.user));
         }
         match self.running.insert(Running::Authentication(attempt)) {
             Running::Authentication(attempt) => attempt.run_line(handle, args),
@@ -97,20 +98,20 @@ impl Transaction {
             Some(passed) if passed.user == user && passed.veto.is_none() => return PAM_SUCCESS,
             passed => passed.as_ref().and_then(|passed| passed.veto.clone()),
         };
-        let mut desk = self.open_desk(handle, Phase::Account, &args.setup, user);
-        let verdict = veto.unwrap_or_else(|| desk.step(&Step::CheckKey));
+        let mut route = self.open_route(handle, Phase::Account, &args.setup, user);
+        let verdict = veto.unwrap_or_else(|| route.step(&Step::CheckKey));
         if !verdict.refuses() {
-            self.admission.get_or_insert(Admission { desk, proof: Proof::Key });
+            self.admission.get_or_insert(Admission { route, proof: Proof::Key });
             return PAM_SUCCESS;
         }
-        if !desk.config().is_enforcing() {
+        if !route.config().is_enforcing() {
             if let Verdict::Locked { lock, .. } = verdict {
-                desk.step(&Step::LetThrough { lock, by_key: true });
+                route.step(&Step::LetThrough { lock, by_key: true });
             }
             return PAM_SUCCESS;
         }
         self.message =
-            authentication::message(&desk.config().messages, &verdict).filter(|_| !args.is_silent);
+            authentication::message(&route.config().messages, &verdict).filter(|_| !args.is_silent);
         PAM_AUTH_ERR
     }
 
@@ -124,9 +125,9 @@ impl Transaction {
         is_expired: bool,
     ) -> PamResultCode {
         if self.running.is_none() {
-            let desk = self.open_desk(handle, Phase::Password, &args.setup, user).into();
+            let route = self.open_route(handle, Phase::Password, &args.setup, user).into();
             let is_by_root = getuid().is_root() && !is_expired;
-            self.running = Some(Running::PasswordChange { desk, is_by_root });
+            self.running = Some(Running::PasswordChange { route, is_by_root });
         }
         PAM_IGNORE
     }
@@ -136,8 +137,8 @@ impl Transaction {
         let is_known_here = self.admission.as_ref().is_some_and(|it| it.proof != Proof::Key);
         if let Some(proof) = admission::take_handed_over(handle).filter(|_| !is_known_here) {
             let user = handle.text(Item::User).unwrap_or_default();
-            let desk = self.open_desk(handle, Phase::Auth, &args.setup, &user);
-            self.admission = Some(Admission { desk, proof });
+            let route = self.open_route(handle, Phase::Auth, &args.setup, &user);
+            self.admission = Some(Admission { route, proof });
         }
         self.settle(true);
     }
@@ -148,11 +149,11 @@ impl Transaction {
         }
     }
 
-    fn open_desk(&mut self, handle: Handle, phase: Phase, setup: &Setup, user: &[u8]) -> Desk {
+    fn open_route(&mut self, handle: Handle, phase: Phase, setup: &Setup, user: &[u8]) -> Route {
         let syslog = Syslog::new(handle, phase);
         let settings = Settings::load(setup, &syslog);
         self.fails_closed = settings.fails_closed();
-        Desk::open(settings, request::read(handle, user), syslog)
+        Route::open(settings, request::read(handle, user), syslog)
     }
 
     fn authentication(&mut self) -> Option<&mut Authentication> {
@@ -194,9 +195,9 @@ impl Transaction {
                 }
                 end.delay
             }
-            Running::PasswordChange { mut desk, is_by_root } => {
+            Running::PasswordChange { mut route, is_by_root } => {
                 if is_success {
-                    desk.step(&Step::PasswordChanged { is_by_root });
+                    route.step(&Step::PasswordChanged { is_by_root });
                 }
                 None
             }

@@ -89,7 +89,7 @@ fn withstand(defence: Defence) -> (f64, usize, usize) {
     let reached = thread::scope(|threads| {
         let attacks: Vec<_> =
             bots.iter().map(|bot| threads.spawn(|| attack(clients, bot))).collect();
-        // This stands in for the syslog daemon, whose time is not counted.
+        // This measured in for the syslog daemon, whose time is not counted.
         while !attacks.iter().all(|attack| attack.is_finished()) {
             thread::sleep(Duration::from_millis(20));
             let syslog = machine.syslog();

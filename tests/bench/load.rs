@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use tierlock_tests::{HOME, Host, PASSWORD, Session, project};
 
 use crate::percentile;
-use crate::stand::{LOCKED_USER, Module, Stand, USER};
+use crate::stack::{LOCKED_USER, Module, Stack, USER};
 
 pub fn throughput() {
     const EACH: u32 = 1500;
@@ -31,12 +31,12 @@ pub fn throughput() {
 
 /// A whole transaction is timed, which bounds each of its hooks.
 pub fn latency() {
-    let (stand, start) = (Stand::new(Module::Configured), Instant::now());
+    let (stack, start) = (Stack::new(Module::Configured), Instant::now());
     let attempt = |number: u32| {
         std::thread::sleep((Duration::from_millis(60) * number).saturating_sub(start.elapsed()));
         let (ghost, from) =
             (format!("ghost{}", number / 20), format!("2001:db8:{}::1", number / 40));
-        stand.time(
+        stack.time(
             match number % 4 {
                 0 => [USER, HOME, PASSWORD],
                 1 => [LOCKED_USER, &from, "wrong"],

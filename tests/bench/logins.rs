@@ -5,7 +5,7 @@ use std::process::Command;
 use tierlock_tests::{ELSEWHERE, HOME, PASSWORD, Run, STRANGER, built};
 
 use crate::percentile;
-use crate::stand::{CHILD, LOCKED_USER, Module, Stand, USER, hide_system_folders};
+use crate::stack::{CHILD, LOCKED_USER, Module, Stack, USER, hide_system_folders};
 
 const ROUNDS: usize = 150;
 const SOURCES: u32 = 100_000;
@@ -17,31 +17,31 @@ const CASES: [(&str, [&str; 3]); 3] = [
 ];
 
 /// The flood runs in memory, and its store is then copied to the disk.
-fn crowded() -> Stand {
-    let (flooded, stand) =
-        (Stand::on("/dev/shm", Module::Configured), Stand::new(Module::Configured));
+fn crowded() -> Stack {
+    let (flooded, stack) =
+        (Stack::on("/dev/shm", Module::Configured), Stack::new(Module::Configured));
     flooded.flood(0..SOURCES);
     Run::of(
-        Command::new("cp").arg("-a").args([flooded.disk.path("state"), stand.disk.path("state")]),
+        Command::new("cp").arg("-a").args([flooded.disk.path("state"), stack.disk.path("state")]),
     )
     .ok();
-    Run::of(Command::new("sync").arg("-f").arg(stand.disk.path("state"))).ok();
-    let stored = Run::of(&mut stand.tierlock(&["status", "--json"])).json()["sources"]
+    Run::of(Command::new("sync").arg("-f").arg(stack.disk.path("state"))).ok();
+    let stored = Run::of(&mut stack.tierlock(&["status", "--json"])).json()["sources"]
         .as_array()
         .unwrap()
         .len();
     assert_eq!(stored, SOURCES as usize);
-    stand
+    stack
 }
 
 pub fn compare() {
     let _folders = hide_system_folders();
     let [none, faillock, tierlock, configured] =
-        [Module::None, Module::Faillock, Module::Tierlock, Module::Configured].map(Stand::new);
-    let stands = [none, faillock, tierlock, configured, crowded()];
-    for stand in &stands {
-        stand.time(CASES[0].1, true);
-        (0..5).for_each(|_| _ = stand.time(CASES[2].1, true));
+        [Module::None, Module::Faillock, Module::Tierlock, Module::Configured].map(Stack::new);
+    let measured = [none, faillock, tierlock, configured, crowded()];
+    for stack in &measured {
+        stack.time(CASES[0].1, true);
+        (0..5).for_each(|_| _ = stack.time(CASES[2].1, true));
     }
     println!(
         "| Median µs | No module | pam_faillock | tierlock | With a policy file | And 100,000 sources |"
@@ -49,25 +49,28 @@ pub fn compare() {
     println!("|---|--:|--:|--:|--:|--:|");
     for (case, login) in CASES {
         for (process, is_new) in [("new", true), ("long-lived", false)] {
-            let mut samples = [const { Vec::new() }; 5];
-            // The stacks take turns, so that a drift in the machine's speed falls on all alike.
-            for round in 0..ROUNDS {
-                for index in (0..5).map(|turn| (turn + round) % 5) {
-                    samples[index].extend([0; 4].map(|_| stands[index].time(login, is_new)));
-                    if case == "failure" {
-                        stands[index].clear(USER, STRANGER);
-                    }
-                }
-            }
-            let [none, faillock, tierlock, configured, full] =
-                samples.map(|samples| percentile(&samples, 50));
-            let cell = |time: f64, base: f64| format!("{time:.0} ({:.2}×)", time / base);
-            let cells =
-                [cell(tierlock, faillock), cell(configured, faillock), cell(full, configured)]
-                    .join(" | ");
-            println!("| {case}, {process} process | {none:.0} | {faillock:.0} | {cells} |");
+            print_row(&format!("{case}, {process} process"), &measured, login, is_new, ROUNDS);
         }
     }
+    measured.iter().for_each(Stack::use_pam_unix);
+    print_row("correct login with yescrypt, new process", &measured, CASES[0].1, true, ROUNDS / 6);
+}
+
+fn print_row(name: &str, measured: &[Stack; 5], login: [&str; 3], is_new: bool, rounds: usize) {
+    let mut samples = [const { Vec::new() }; 5];
+    // The stacks take turns, so that a drift in the machine's speed falls on all alike.
+    for round in 0..rounds {
+        for index in (0..5).map(|turn| (turn + round) % 5) {
+            samples[index].extend([0; 4].map(|_| measured[index].time(login, is_new)));
+            if login == CASES[1].1 {
+                measured[index].clear(USER, STRANGER);
+            }
+        }
+    }
+    let [none, faillock, tierlock, configured, full] = samples.map(|it| percentile(&it, 50));
+    let cell = |time: f64, base: f64| format!("{time:.0} ({:.2}×)", time / base);
+    let cells = [cell(tierlock, faillock), cell(configured, faillock), cell(full, configured)];
+    println!("| {name} | {none:.0} | {faillock:.0} | {} |", cells.join(" | "));
 }
 
 pub fn footprint() {
@@ -81,12 +84,12 @@ pub fn footprint() {
     println!("links: {}", needed.collect::<Vec<_>>().join(", "));
     for (case, login) in &CASES[..2] {
         let resident = |module| {
-            let stand = Stand::new(module);
+            let stack = Stack::new(module);
             let sample = |_| {
                 let printed = Run::of(
                     Command::new(std::env::current_exe().unwrap())
                         .arg(CHILD)
-                        .arg(stand.stacks())
+                        .arg(stack.stacks())
                         .args(login),
                 )
                 .ok();

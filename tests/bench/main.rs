@@ -6,10 +6,9 @@ mod delay;
 mod journal;
 mod load;
 mod logins;
-mod order;
 mod simulate;
 mod spill;
-mod stand;
+mod stack;
 mod traces;
 
 const PARTS: [(&str, fn()); 13] = [
@@ -30,10 +29,8 @@ const PARTS: [(&str, fn()); 13] = [
 
 fn main() {
     let args: Vec<String> = std::env::args().skip(1).collect();
-    match args.first().map(String::as_str) {
-        Some(stand::CHILD) => return stand::child(&args[1..]),
-        Some(order::FLAG) => return order::write_linker_script(),
-        _ => {}
+    if args.first().is_some_and(|arg| arg == stack::CHILD) {
+        return stack::child(&args[1..]);
     }
     let names = PARTS.map(|(name, _)| name);
     assert!(args.iter().all(|arg| names.contains(&arg.as_str())), "the parts are {names:?}");

@@ -41,7 +41,7 @@ fn every_command_and_flag_is_in_its_page() {
 
 #[test]
 fn every_key_argument_and_event_is_in_its_page() {
-    let (reference, events) = (read("docs/configuration.md"), read("src/engine/event/kind.rs"));
+    let (reference, events) = (read("docs/configuration.md"), read("src/journal/event/kind.rs"));
     for (heading, page) in [("Keys", "tierlock.toml.5"), ("Module arguments", "pam_tierlock.8")] {
         let section =
             reference.split("\n## ").find(|section| section.starts_with(heading)).unwrap();

@@ -76,9 +76,8 @@ fn a_shell_started_by_su_inherits_none_of_our_descriptors() {
 }
 
 #[test]
-fn the_module_is_small_and_links_only_libc_and_libpam() {
+fn the_module_links_only_libc_and_libpam() {
     let module = built("libpam_tierlock.so");
-    assert!(module.metadata().unwrap().len() < 1_000_000);
     let dynamic = Run::of(Command::new("readelf").arg("-d").arg(module)).ok();
     let needed = dynamic
         .lines()

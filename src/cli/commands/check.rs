@@ -4,9 +4,9 @@ use std::process::ExitCode;
 
 use anyhow::{Context as _, Result, ensure};
 use serde_json::{Value, json};
-use tierlock_engine::Scope;
-use tierlock_engine::policy::{Origin, Source};
-use tierlock_engine::status::{LockStatus, origin_of, stranger};
+use tierlock_admin::status::{LockStatus, origin_of, stranger};
+use tierlock_policy::{Origin, Scope, Source};
+use tierlock_store::Reach;
 
 use super::status::{cause, observe_notice};
 use crate::context::Context;
@@ -50,7 +50,7 @@ pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
     };
     let member = engine.membership(&account)?;
     let attempt = engine.config.policy().attempt(account, &member, &origin);
-    let (lock, circle) = engine.inspect(|ledger| {
+    let (lock, circle) = engine.store.read(Reach::All, |ledger| {
         let found = ledger.refusal_for_any_caller(&attempt, args.key, args.service.as_deref())?;
         let lock = found.map(|(lock, scope)| LockStatus::of(&lock, scope, ledger)).transpose()?;
         Ok((lock, ledger.case(&attempt, Scope::Host)?.standing.circle))
@@ -66,7 +66,9 @@ pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
 /// Whether the source itself is locked, whichever account it may ask for.
 fn source_alone(context: &Context, source: &str) -> Result<ExitCode> {
     let (engine, source) = (&context.engine, context.source(source)?);
-    let status = engine.inspect(|ledger| engine.source_status(ledger, &source))?;
+    let status = engine
+        .store
+        .read(Reach::All, |ledger| tierlock_admin::status::source_status(ledger, &source))?;
     let facts = json!({ "user": null, "source": status.source });
     Ok(answer(context, &status.source, facts, status.locks.first()))
 }

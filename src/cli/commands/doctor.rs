@@ -8,8 +8,8 @@ use std::process::ExitCode;
 use anstyle::AnsiColor;
 use anyhow::{Result, ensure};
 use serde_json::json;
-use tierlock_engine::config::DEFAULT_PATH;
-use tierlock_engine::{Config, text};
+use tierlock_config::{Config, DEFAULT_PATH};
+use tierlock_system::text;
 
 use crate::context::Context;
 use crate::doctor::{Finding, Severity, daemon, host, pam, services, sshd};
@@ -21,7 +21,7 @@ use crate::output::{self, BAD, GOOD, count, paint};
 pub struct Args {
     #[arg(long, value_name = "FILE", default_value = "/etc/ssh/sshd_config")]
     sshd_config: PathBuf,
-    #[arg(long, value_name = "FILE", default_value = tierlock_support::settings::DEFAULT_PATH)]
+    #[arg(long, value_name = "FILE", default_value = tierlock_relay_config::DEFAULT_PATH)]
     relay_conf: PathBuf,
 }
 

@@ -6,8 +6,9 @@ use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
 use serde_json::json;
-use tierlock_engine::policy::Account;
-use tierlock_engine::{store, text};
+use tierlock_policy::Account;
+use tierlock_store as store;
+use tierlock_system::text;
 
 use crate::context::Context;
 use crate::output::{self, count};
@@ -31,7 +32,7 @@ pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
 
     let (mut records, mut lines) = (0, 0);
     for account in former.iter().chain([&account]) {
-        let erased = engine.forget(account, &actor)?;
+        let erased = tierlock_admin::forget(engine, account, &actor)?;
         (records, lines) = (records + erased.0, lines + erased.1);
     }
     ensure!(

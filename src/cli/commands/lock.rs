@@ -3,9 +3,8 @@
 use std::process::ExitCode;
 
 use anyhow::{Context as _, Result, ensure};
-use tierlock_engine::policy::{Account, Span};
-use tierlock_engine::status::LockStatus;
-use tierlock_engine::{Scope, Subject};
+use tierlock_admin::status::LockStatus;
+use tierlock_policy::{Account, Scope, Span, Subject};
 
 use super::status::observe_notice;
 use crate::context::{Context, name_of};
@@ -39,7 +38,13 @@ pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
     }
     ensure!(args.length >= Span::SECOND, "a lock lasts at least 1s; `tierlock reset` lifts one");
 
-    let lock = context.engine.lock(&subject, args.length, args.reason.as_deref(), &actor)?;
+    let lock = tierlock_admin::lock(
+        &context.engine,
+        &subject,
+        args.length,
+        args.reason.as_deref(),
+        &actor,
+    )?;
     let status = LockStatus::new(&lock, Scope::Host, lock.since);
     if context.json {
         output::print_json(&status)?;

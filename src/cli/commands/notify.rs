@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use tierlock_support::broker::{self, Call, OWNER_CHANNELS};
+use tierlock_admin::calls::{self as broker, Call, OWNER_CHANNELS};
 
 use crate::context::Context;
 use crate::output::{self, table};

@@ -9,7 +9,7 @@ use crate::output::{self, count};
 
 pub fn run(context: &Context) -> Result<ExitCode> {
     context.actor()?;
-    let repaired = context.engine.repair()?;
+    let repaired = tierlock_admin::repair(&context.engine)?;
     if context.json {
         output::print_json(&repaired)?;
         return Ok(ExitCode::SUCCESS);

@@ -6,9 +6,12 @@ use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
 use serde_json::json;
-use tierlock_engine::policy::{Account, Lock, Source, Target};
-use tierlock_engine::status::{LockStatus, origin_of};
-use tierlock_engine::{Actor, Engine, Ledger, Scope, Subject};
+use tierlock_admin::Actor;
+use tierlock_admin::status::{LockStatus, origin_of};
+use tierlock_engine::Engine;
+use tierlock_policy::{Account, Lock, Scope, Source, Subject, Target};
+use tierlock_store::Ledger;
+use tierlock_store::Reach;
 
 use crate::context::name_of;
 use crate::names::Whom;
@@ -40,8 +43,8 @@ pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
     for (context, _) in options.stores()? {
         let (engine, actor) = (&context.engine, context.actor()?);
         if args.all {
-            outcome.by_hand.extend(engine.inspect(locks_by_hand)?);
-            outcome.lifted += engine.reset_all(&actor)?.len();
+            outcome.by_hand.extend(engine.store.read(Reach::All, locks_by_hand)?);
+            outcome.lifted += tierlock_admin::reset_all(engine, &actor)?.len();
             outcome.names = vec!["everything".into()];
             continue;
         }
@@ -62,7 +65,7 @@ pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn locks_by_hand(ledger: &mut Ledger) -> tierlock_engine::Result<Vec<(Subject, Lock)>> {
+fn locks_by_hand(ledger: &mut Ledger) -> tierlock_store::Result<Vec<(Subject, Lock)>> {
     let (mut all, now) = (Vec::new(), ledger.now());
     let mut add = |subject: Subject, locks: Vec<Lock>| {
         let by_hand = locks.into_iter().filter(|lock| lock.is_manual() && lock.is_running(now));
@@ -88,9 +91,13 @@ pub fn one(
     actor: &Actor,
 ) -> Result<(Vec<Lock>, BTreeSet<Subject>)> {
     // These only feed the advice, so a store that cannot be read must not stop the reset.
-    let pairs = engine.inspect(|ledger| recent_pairs(engine, ledger, subject)).unwrap_or_default();
-    let lifted = engine.reset(subject, actor)?;
-    let remaining = engine.inspect(|ledger| still_locked(engine, ledger, subject, &pairs));
+    let pairs = engine
+        .store
+        .read(Reach::All, |ledger| recent_pairs(engine, ledger, subject))
+        .unwrap_or_default();
+    let lifted = tierlock_admin::reset(engine, subject, actor)?;
+    let remaining =
+        engine.store.read(Reach::All, |ledger| still_locked(engine, ledger, subject, &pairs));
     Ok((lifted, remaining.unwrap_or_default()))
 }
 
@@ -105,7 +112,7 @@ fn recent_pairs(
     engine: &Engine,
     ledger: &mut Ledger,
     subject: &Subject,
-) -> tierlock_engine::Result<BTreeSet<(Account, Source)>> {
+) -> tierlock_store::Result<BTreeSet<(Account, Source)>> {
     let mut pairs = BTreeSet::new();
     for scope in ledger.scopes(subject)? {
         match subject {
@@ -128,7 +135,7 @@ fn still_locked(
     ledger: &mut Ledger,
     subject: &Subject,
     pairs: &BTreeSet<(Account, Source)>,
-) -> tierlock_engine::Result<BTreeSet<Subject>> {
+) -> tierlock_store::Result<BTreeSet<Subject>> {
     let mut locked = BTreeSet::new();
     let own = if let Subject::Source(source) = subject { Some(source) } else { None };
     let mut on_networks = Vec::new();

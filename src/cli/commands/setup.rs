@@ -6,8 +6,9 @@ use std::process::ExitCode;
 use anyhow::{Result, anyhow, ensure};
 use nix::unistd::geteuid;
 use serde_json::json;
-use tierlock_engine::config::{DEFAULT_PATH, Mode};
-use tierlock_engine::{Config, files};
+use tierlock_config::{Config, DEFAULT_PATH, Mode};
+use tierlock_store::Reach;
+use tierlock_system::files;
 
 use crate::context::Context;
 use crate::doctor::{Finding, pam};
@@ -121,7 +122,9 @@ fn hand_back(record: &Record) -> Result<Vec<String>> {
     }
     let engine = Context::with(policy(), false).engine;
     for standing in Faillock::on(&Stacks::new(None), None)?.standings(&engine)? {
-        let status = engine.inspect(|ledger| engine.account_status(ledger, &standing.account))?;
+        let status = engine.store.read(Reach::All, |ledger| {
+            tierlock_admin::status::account_status(&engine, ledger, &standing.account)
+        })?;
         if standing.until.is_some() && !status.locked {
             files::options().write(true).truncate(true).open(&standing.tally_file)?;
         }

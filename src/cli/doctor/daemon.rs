@@ -5,10 +5,9 @@ use std::path::Path;
 
 use nix::fcntl::{Flock, FlockArg};
 use nix::unistd::{User, geteuid};
-use tierlock_engine::Config;
-use tierlock_engine::config::{Document, drop_ins};
-use tierlock_support::broker::{self, Call};
-use tierlock_support::settings::{DEFAULT_PATH, RELAY_USER, Settings};
+use tierlock_admin::calls::{self as broker, Call};
+use tierlock_config::{Config, Document, drop_ins};
+use tierlock_relay_config::{DEFAULT_PATH, RELAY_USER, Settings};
 
 use super::{Finding, host};
 use crate::length;

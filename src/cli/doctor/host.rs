@@ -4,8 +4,11 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use nix::unistd::geteuid;
-use tierlock_engine::config::Loaded;
-use tierlock_engine::{Config, Engine, Fault, journal, store};
+use tierlock_config::{Config, Loaded};
+use tierlock_engine::Engine;
+use tierlock_journal as journal;
+use tierlock_store::Reach;
+use tierlock_store::{self as store, Fault};
 
 use super::Finding;
 
@@ -28,7 +31,7 @@ pub fn policy(loaded: &Loaded) -> Vec<Finding> {
 pub fn store(engine: &Engine) -> Vec<Finding> {
     let dir = &engine.config.state_dir;
     let mut findings = Vec::new();
-    match store::verify(dir).and_then(|()| engine.inspect(|ledger| Ok(ledger.backlog()))) {
+    match store::verify(dir).and_then(|()| engine.store.read(Reach::All, |ledger| Ok(ledger.backlog()))) {
         Ok(0) => {}
         Ok(backlog) => findings.push(Finding::warning(
             "spill",
@@ -36,7 +39,7 @@ pub fn store(engine: &Engine) -> Vec<Finding> {
             format!("if they stay, free space in {}, or end the stopped process that holds its lock file", dir.display()),
         )),
         Err(fault @ Fault::Damaged(_)) => findings.push(Finding::fault("store", fault.to_string(), "run `tierlock repair`")),
-        Err(fault @ Fault::NewerFormat(_)) => findings.push(Finding::fault("store", fault.to_string(), "install the newer version again")),
+        Err(fault @ Fault::NewerFormat { .. }) => findings.push(Finding::fault("store", fault.to_string(), "install the newer version again")),
         Err(fault) => findings.push(Finding::fault("store", fault.to_string(), format!("make {} a folder that root can use", dir.display()))),
     }
     for dir in [dir, &engine.config.journal.dir] {

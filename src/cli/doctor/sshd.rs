@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use tierlock_support::sshd::{self, Setting};
+use tierlock_admin::sshd::{self, Setting};
 
 use super::Finding;
 

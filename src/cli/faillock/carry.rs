@@ -5,9 +5,13 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use anyhow::{Context as _, Result};
-use tierlock_engine::config::FaillockOptions;
-use tierlock_engine::policy::{Account, Effect, Factor, Guess, Span, Tier, Time};
-use tierlock_engine::{Actor, Change, Engine, Scope, Subject, files, now, text};
+use tierlock_admin::Actor;
+use tierlock_config::FaillockOptions;
+use tierlock_engine::Engine;
+use tierlock_policy::{Account, Effect, Factor, Guess, Scope, Span, Subject, Tier, Time};
+use tierlock_store::Change;
+use tierlock_store::Reach;
+use tierlock_system::{files, now, text};
 
 use super::tally::{Failure, read_tally};
 use super::{Faillock, Settings};
@@ -62,7 +66,7 @@ pub fn standings(settings: &Settings, engine: &Engine) -> Result<Vec<Standing>> 
 
 fn standing(settings: &Settings, engine: &Engine, path: PathBuf) -> Result<Option<Standing>> {
     let name = path.file_name().unwrap_or_default().as_bytes();
-    let user = tierlock_engine::resolve(name)?.filter(|user| user.name == text::inert(name));
+    let user = tierlock_system::users::resolve(name)?.filter(|user| user.name == text::inert(name));
     let user = user.context("there is no such user")?;
     let mut failures = read_tally(&path, user.uid.as_raw(), now())?;
     let (Some(tier), Some(last)) = (settings.tier_for(settings.is_admin(&user)), failures.last())
@@ -112,7 +116,12 @@ pub fn carry_over(standings: &[Standing], engine: &Engine, actor: &Actor) -> Res
         effects.retain(|effect| matches!(effect, Effect::Locked(lock) if lock.is_running(now())));
         carried.locks += effects.len();
         carried.locked.extend(standing.lock().filter(|_| !effects.is_empty()));
-        engine.log_change(&Subject::Account(standing.account.clone()), &effects, actor);
+        tierlock_admin::log_change(
+            engine,
+            &Subject::Account(standing.account.clone()),
+            &effects,
+            actor,
+        );
     }
     Ok(carried)
 }
@@ -128,13 +137,14 @@ fn replay(standing: &Standing, engine: &Engine) -> Result<Vec<Effect>> {
         (rules.tiers, rules.stranger_tiers) = (vec![standing.tier], Vec::new());
         Change::Failure { attempt, scope: Scope::Host, guess: Guess::wrong(Factor::Password) }
     };
-    let effects = engine.transact(|ledger| {
+    let effects = engine.store.change(Reach::All, |ledger| {
         let known = ledger.account(account, Scope::Host)?.tally.failures;
         // A failure that both modules saw has its milliseconds here, and none in the tally.
         let is_new =
             |it: &&Failure| known.iter().all(|known| known.at.to_second() != it.at.to_second());
         let new = standing.failures.iter().filter(is_new);
-        new.map(|it| ledger.apply_at(&change(it), it.at)).collect::<Result<Vec<_>, _>>()
+        new.map(|it| Ok(ledger.apply_at(&change(it), it.at)?.effects))
+            .collect::<Result<Vec<_>, _>>()
     })?;
     Ok(effects.concat())
 }

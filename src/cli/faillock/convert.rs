@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use anyhow::Result;
-use tierlock_engine::config::{DEFAULT_PATH, Document, FaillockOptions, read_file};
-use tierlock_engine::policy::{Span, Tier};
-use tierlock_engine::{Config, text};
+use tierlock_config::{Config, DEFAULT_PATH, Document, FaillockOptions, read_file};
+use tierlock_policy::{Span, Tier};
+use tierlock_system::text;
 
 use super::{Faillock, Settings, Usage};
 

@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 use nix::unistd::{Group, User};
-use tierlock_engine::config::{FaillockOptions, read_file};
-use tierlock_engine::policy::{Span, Tier};
-use tierlock_engine::text;
+use tierlock_config::{FaillockOptions, read_file};
+use tierlock_policy::{Span, Tier};
+use tierlock_system::text;
 
 use crate::stack::Line;
 

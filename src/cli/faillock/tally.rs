@@ -5,8 +5,8 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use tierlock_engine::policy::{Origin, Span, Time};
-use tierlock_engine::{files, text};
+use tierlock_policy::{Origin, Span, Time};
+use tierlock_system::{files, text};
 
 const RECORD: usize = 64;
 const SOURCE: usize = 52;

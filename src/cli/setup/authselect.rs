@@ -6,7 +6,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
-use tierlock_engine::files;
+use tierlock_system::files;
 
 use super::content::Content;
 use super::edit::{Side, StackFile};

@@ -5,8 +5,8 @@ use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
-use tierlock_engine::config::read_file;
-use tierlock_engine::files;
+use tierlock_config::read_file;
+use tierlock_system::files;
 
 #[derive(Clone, PartialEq)]
 pub enum Content {

@@ -15,12 +15,12 @@ use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
 use serde::Serialize;
-use tierlock_engine::Config;
-use tierlock_engine::config::{DEFAULT_PATH, Document};
+use tierlock_config::{Config, DEFAULT_PATH, Document};
 
 use crate::faillock::Faillock;
 use crate::stack::{Entry, Role, Stacks};
 use content::Content;
+
 pub use plan::Plan;
 pub use record::Record;
 pub use verify::breakage;

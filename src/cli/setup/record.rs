@@ -8,8 +8,8 @@ use std::time::Duration;
 use anyhow::{Context as _, Result};
 use nix::fcntl::Flock;
 use serde::{Deserialize, Serialize};
-use tierlock_engine::config::{DEFAULT_STATE_DIR, read_file};
-use tierlock_engine::files;
+use tierlock_config::{DEFAULT_STATE_DIR, read_file};
+use tierlock_system::files;
 
 use super::Plan;
 use super::content::Content;

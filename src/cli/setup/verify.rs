@@ -3,8 +3,7 @@
 use std::collections::BTreeSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use tierlock_engine::Config;
-use tierlock_engine::config::Mode;
+use tierlock_config::{Config, Mode};
 
 use crate::doctor::{Finding, pam};
 use crate::stack::{Entry, Line, PHASES, Role, Stacks, passes};

@@ -96,9 +96,9 @@ fn split_action(text: &str) -> Option<(Action, &str)> {
 }
 
 fn unknown(word: &str, what: &str) -> String {
-    let word = tierlock_engine::text::inert_up_to(word.as_bytes(), 60);
+    let word = tierlock_system::text::inert_up_to(word.as_bytes(), 60);
     let known = VALUES.split(' ').chain(KEYWORDS.map(|(keyword, _)| keyword));
-    match tierlock_engine::text::nearest(&word, known).filter(|likely| *likely != word) {
+    match tierlock_system::text::nearest(&word, known).filter(|likely| *likely != word) {
         Some(likely) => format!("`{word}` is no {what}; did you mean `{likely}`?"),
         None => format!("`{word}` is no {what}"),
     }

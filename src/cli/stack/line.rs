@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use tierlock_engine::config::Args;
+use tierlock_config::Args;
 
 use super::role::module_file;
 use super::{Action, Control, Role, syntax};

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use tierlock_engine::config::{ConfigError, read_file};
+use tierlock_config::{ConfigError, read_file};
 
 use super::syntax::{self, Statement};
 use super::{Entry, Line, Role};

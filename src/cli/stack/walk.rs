@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use tierlock_engine::config::{Args, Position};
-use tierlock_engine::policy::Factor;
+use tierlock_config::{Args, Position};
+use tierlock_policy::Factor;
 
 use super::dispatch::{Outcomes, endings};
 use super::role::is_directory;

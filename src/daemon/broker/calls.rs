@@ -4,10 +4,13 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use serde_json::to_vec;
-use tierlock_engine::policy::{Account, Lock, Time};
-use tierlock_engine::{Engine, Event, Facts, Kind, Scope, Subject, now, text};
-use tierlock_support::broker::{Call, Lifted, Locked, OWNER_CHANNELS, unforgiven};
-use tierlock_support::settings::Settings;
+use tierlock_admin::calls::{Call, Lifted, Locked, OWNER_CHANNELS, unforgiven};
+use tierlock_engine::Engine;
+use tierlock_journal::{CommonFields, Event, Kind};
+use tierlock_policy::{Account, Lock, Scope, Subject, Time};
+use tierlock_relay_config::Settings;
+use tierlock_store::Reach;
+use tierlock_system::{now, text};
 
 use super::fleet;
 use super::peer::{Peer, Role};
@@ -15,6 +18,7 @@ use crate::{Files, log, program};
 
 pub fn answer(files: &Files, peer: &Peer, call: Call) -> Result<Vec<u8>> {
     let engine = &files.engine();
+    let _ = tierlock_engine::count_abandoned(engine);
     let is_root = peer.role == Role::Root;
     // The relay cannot write this file, so it cannot give itself these rights.
     let settings = || Settings::load(&files.relay_conf);
@@ -22,28 +26,35 @@ pub fn answer(files: &Files, peer: &Peer, call: Call) -> Result<Vec<u8>> {
         Call::Ping => to_vec(&())?,
         Call::Status { user } => {
             let account = peer.account(engine, &user, peer.is_trusted())?;
-            let mut status = engine.inspect(|ledger| engine.account_status(ledger, &account))?;
+            let mut status = engine.store.read(Reach::All, |ledger| {
+                tierlock_admin::status::account_status(engine, ledger, &account)
+            })?;
             // An administrator's note is not for the user.
             status.locks.iter_mut().for_each(|lock| lock.reason = None);
             to_vec(&status)?
         }
         Call::Failures { user } => {
             let account = peer.account(engine, &user, is_root)?;
-            to_vec(&engine.inspect(|ledger| unforgiven(ledger, &account, &engine.config))?)?
+            to_vec(
+                &engine
+                    .store
+                    .read(Reach::All, |ledger| unforgiven(ledger, &account, &engine.config))?,
+            )?
         }
         Call::Muted { user } => {
             let account = peer.account(engine, &user, peer.is_trusted())?;
-            to_vec(&engine.inspect(|ledger| ledger.notes(&account))?.muted)?
+            to_vec(&engine.store.read(Reach::All, |ledger| ledger.preferences(&account))?.muted)?
         }
         Call::Choose { user, on, off } => {
             to_vec(&choose(engine, &peer.account(engine, &user, is_root)?, &on, &off)?)?
         }
         _ if !peer.is_trusted() => anyhow::bail!("only the relay may ask that"),
         Call::CountLocked => {
-            let (accounts, sources) = engine.inspect(|ledger| ledger.count_locked())?;
+            let (accounts, sources) =
+                engine.store.read(Reach::All, |ledger| ledger.count_locked())?;
             to_vec(&Locked { accounts, sources })?
         }
-        Call::Report(event) => to_vec(&engine.publish(&[suspicion(&event)]))?,
+        Call::Report(event) => to_vec(&engine.log.publish(&[suspicion(&event)]))?,
         Call::Liftable { user, since } => {
             let account = peer.account(engine, &user, true)?;
             to_vec(&liftable(engine, &account, since).ok().flatten().and_then(|lock| lock.until()))?
@@ -58,7 +69,10 @@ pub fn answer(files: &Files, peer: &Peer, call: Call) -> Result<Vec<u8>> {
             to_vec(&Lifted {
                 must_change_password: unlock.force_password_change && expire_password(&account),
                 is_still_locked: engine
-                    .inspect(|ledger| engine.account_status(ledger, &account))?
+                    .store
+                    .read(Reach::All, |ledger| {
+                        tierlock_admin::status::account_status(engine, ledger, &account)
+                    })?
                     .locked,
             })?
         }
@@ -75,13 +89,13 @@ fn choose(
     on: &[String],
     off: &[String],
 ) -> Result<Vec<String>> {
-    Ok(engine.transact(|ledger| {
-        let mut notes = ledger.notes(account)?;
+    Ok(engine.store.change(Reach::All, |ledger| {
+        let mut preferences = ledger.preferences(account)?;
         let is_off = |channel: &String| {
-            off.contains(channel) || (notes.muted.contains(channel) && !on.contains(channel))
+            off.contains(channel) || (preferences.muted.contains(channel) && !on.contains(channel))
         };
-        notes.muted = OWNER_CHANNELS.map(String::from).into_iter().filter(is_off).collect();
-        ledger.put_notes(account, &notes).map(|()| notes.muted)
+        preferences.muted = OWNER_CHANNELS.map(String::from).into_iter().filter(is_off).collect();
+        ledger.put_preferences(account, &preferences).map(|()| preferences.muted)
     })?)
 }
 
@@ -103,7 +117,7 @@ fn suspicion(claimed: &Event) -> Event {
 
 /// The running lock that began at `since`. One that an owner may never lift is an error.
 fn liftable(engine: &Engine, account: &Account, since: Time) -> Result<Option<Lock>> {
-    let locks = engine.inspect(|ledger| {
+    let locks = engine.store.read(Reach::All, |ledger| {
         let scopes = ledger.scopes(&Subject::Account(account.clone()))?;
         scopes
             .into_iter()
@@ -124,18 +138,18 @@ fn lift(engine: &Engine, account: &Account, lock: &Lock, address: Option<String>
             && other.factor == lock.factor
             && other.earned_by.iter().any(|it| lock.earned_by.contains(it))
     };
-    let effects = engine.transact(|ledger| {
+    let effects = engine.store.change(Reach::All, |ledger| {
         let effects = ledger.lift(account, |record| record.lift(is_same))?;
-        let mut notes = ledger.notes(account)?;
-        notes.is_invited |= !effects.is_empty();
-        ledger.put_notes(account, &notes).map(|()| effects)
+        let mut preferences = ledger.preferences(account)?;
+        preferences.is_invited |= !effects.is_empty();
+        ledger.put_preferences(account, &preferences).map(|()| effects)
     })?;
-    let facts = Facts {
+    let fields = CommonFields {
         address: address.map(text::inert),
-        ..Facts::about(&Subject::Account(account.clone()), Scope::Host)
+        ..CommonFields::about(&Subject::Account(account.clone()), Scope::Host)
     };
-    engine.publish(
-        &facts.events(&effects, now(), |event| event.by = Some(Event::BY_SELF_SERVICE.into())),
+    engine.log.publish(
+        &fields.events(&effects, now(), |event| event.by = Some(Event::BY_SELF_SERVICE.into())),
     );
     Ok(())
 }

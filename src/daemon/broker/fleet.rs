@@ -4,11 +4,16 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
-use tierlock_engine::policy::{
-    Account, AccountRecord, Attempt, Circle, Effect, Lock, Membership, Origin, Rule, Time,
+use tierlock_admin::fleet::{Name, News, Seen};
+use tierlock_engine::Engine;
+use tierlock_journal::{CommonFields, Event};
+use tierlock_policy::{
+    Account, AccountRecord, Attempt, Circle, Effect, Lock, Membership, Origin, Rule, Scope,
+    Subject, Time,
 };
-use tierlock_engine::{Engine, Event, Facts, Ledger, Scope, Subject, text};
-use tierlock_support::fleet::{Name, News, Seen};
+use tierlock_store::Ledger;
+use tierlock_store::Reach;
+use tierlock_system::text;
 
 use crate::merge::{self, Record, Told, is_shareable};
 
@@ -29,7 +34,7 @@ pub fn install(engine: &Engine, batch: &[News]) -> Result<()> {
                 users.known.get(name.as_str()).map(|it| Subject::Account(it.0.clone())),
             ),
             Some(Name::Source(source)) => vec![Subject::Source(source.clone())],
-            None => engine.inspect(|ledger| {
+            None => engine.store.read(Reach::All, |ledger| {
                 let accounts = ledger.accounts()?.into_iter().map(Subject::Account);
                 Ok(accounts.chain(ledger.sources()?.into_iter().map(Subject::Source)).collect())
             })?,
@@ -37,10 +42,10 @@ pub fn install(engine: &Engine, batch: &[News]) -> Result<()> {
         work.extend(subjects.into_iter().filter(is_in_reach).map(|subject| (subject, news)));
     }
     for chunk in work.chunks(PER_TRANSACTION) {
-        let events: Vec<Vec<Event>> = engine.transact(|ledger| {
+        let events: Vec<Vec<Event>> = engine.store.change(Reach::All, |ledger| {
             chunk.iter().map(|(subject, news)| install_one(ledger, &users, subject, news)).collect()
         })?;
-        engine.publish(&events.concat());
+        engine.log.publish(&events.concat());
     }
     Ok(())
 }
@@ -91,7 +96,7 @@ fn install_one(
     users: &Users,
     subject: &Subject,
     news: &News,
-) -> tierlock_engine::Result<Vec<Event>> {
+) -> tierlock_store::Result<Vec<Event>> {
     let (now, mut events) = (ledger.now(), Vec::new());
     for scope in ledger.scopes(subject)? {
         let lifted = match subject {
@@ -109,7 +114,7 @@ fn install_one(
         if scope != Scope::Fleet {
             let lifted: Vec<Effect> = lifted.into_iter().map(Effect::Lifted).collect();
             let by_fleet = |event: &mut Event| event.by = Some(Event::BY_FLEET.into());
-            events.extend(Facts::about(subject, scope).events(&lifted, now, by_fleet));
+            events.extend(CommonFields::about(subject, scope).events(&lifted, now, by_fleet));
         }
     }
     if let Subject::Account(account) = subject {
@@ -149,15 +154,15 @@ fn install_one(
     for (lock, place) in started {
         let (failure, _) = &news.failures[place];
         let attempt = users.attempt(failure);
-        let facts = Facts {
+        let fields = CommonFields {
             source: Some(attempt.source.to_string()),
             address: failure.origin.address.map(|address| address.to_string()),
             service: Some(attempt.service),
-            ..Facts::about(subject, Scope::Host)
+            ..CommonFields::about(subject, Scope::Host)
         };
         let attack = (lock.rule == Rule::Distributed).then_some(Effect::DistributedAttack);
         let effects: Vec<Effect> = attack.into_iter().chain([Effect::Locked(lock)]).collect();
-        events.extend(facts.events(&effects, now, |_| ()));
+        events.extend(fields.events(&effects, now, |_| ()));
     }
     Ok(events)
 }

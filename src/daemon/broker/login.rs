@@ -2,12 +2,15 @@
 //! reports goes into records of its own, which bind only its own attempts.
 
 use std::os::unix::net::UnixStream;
+use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use nix::unistd::User;
 use tierlock_engine::broker::{self, DONE, HELD, REFUSED, UNSERVED};
-use tierlock_engine::policy::Origin;
-use tierlock_engine::{Engine, Login, Reporter, Request, Step, Verdict, files, resolve, text};
+use tierlock_engine::{Engine, Login, Reporter, Request, Step, Verdict};
+use tierlock_policy::Origin;
+use tierlock_system::users::resolve;
+use tierlock_system::{files, text};
 
 use super::PATIENCE;
 use super::peer::{Peer, Role};
@@ -15,13 +18,13 @@ use crate::log;
 
 /// Takes one step, and further ones for as long as the login holds an answer. If the caller hangs
 /// up before that answer's verdict, it counts as a failure.
-pub fn serve(stream: &UnixStream, peer: &Peer, engine: &Engine) {
+pub fn serve(stream: &UnixStream, peer: &Peer, engine: &Arc<Engine>) {
     if let Err(reason) = take_steps(stream, peer, engine) {
         let _ = broker::write_frame(stream, REFUSED, format!("{reason:#}").as_bytes());
     }
 }
 
-fn take_steps(stream: &UnixStream, peer: &Peer, engine: &Engine) -> Result<()> {
+fn take_steps(stream: &UnixStream, peer: &Peer, engine: &Arc<Engine>) -> Result<()> {
     let next = |patience| -> Result<(Request, Step)> {
         let (_, body) = broker::read_frame(stream, peer.longest_request(), patience)?;
         Ok(postcard::from_bytes(&body)?)
@@ -39,14 +42,14 @@ fn take_steps(stream: &UnixStream, peer: &Peer, engine: &Engine) -> Result<()> {
         let is_allowed = peer.role == Role::Root || !matches!(step, Step::PasswordChanged { .. });
         ensure!(is_allowed, "only root may report a password change");
         peer.keep_to_rate();
-        let verdict = engine.step(&mut login, &step);
+        let verdict = login.step(&step);
         if !login.holds_an_answer() && verdict != Verdict::Wait {
             return reply(DONE, &verdict);
         }
         reply(HELD, &verdict)?;
         (_, step) = next(None)?;
     };
-    converse().inspect_err(|_| engine.hang_up(*login).unwrap_or_else(log::error))
+    converse().inspect_err(|_| login.hang_up().unwrap_or_else(log::error))
 }
 
 pub enum Begun {
@@ -56,7 +59,7 @@ pub enum Begun {
     Unserved,
 }
 
-pub fn begin(engine: &Engine, peer: &Peer, request: Request) -> Result<Begun> {
+pub fn begin(engine: &Arc<Engine>, peer: &Peer, request: Request) -> Result<Begun> {
     let (uid, claimed) = (peer.uid.as_raw(), &request.origin);
     let [host, tty] = [&claimed.host, &claimed.tty].map(|it| it.as_ref().map(text::inert));
     let bare = Origin { service: text::inert(&claimed.service), ..Origin::default() };
@@ -74,7 +77,7 @@ pub fn begin(engine: &Engine, peer: &Peer, request: Request) -> Result<Begun> {
             return Ok(Begun::Unserved);
         }
     };
-    let begun = engine.begin(&Request { origin, ..request }, reporter);
+    let begun = Login::begin(engine.clone(), &Request { origin, ..request }, reporter);
     Ok(begun.map_or_else(Begun::Settled, |login| Begun::Login(login.into())))
 }
 

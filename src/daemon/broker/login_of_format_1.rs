@@ -1,11 +1,14 @@
 //! Steps from a module of format 1, which stays loaded in a screen locker or a web server until
 //! that program ends. It makes a connection for each step, so its answers cannot be held.
 
+use std::sync::Arc;
+
 use anyhow::{Result, bail};
 use serde::{Deserialize, Serialize};
 use tierlock_engine::broker::DONE;
-use tierlock_engine::policy::{Factor, Guess, Span};
-use tierlock_engine::{self as engine, Engine, Failed, Proof, Request, format1};
+use tierlock_engine::{self as engine, Engine, Failed, Proof, Request};
+use tierlock_policy::{Factor, Guess, Span};
+use tierlock_store::format1;
 
 use super::login::{Begun, begin};
 use super::peer::Peer;
@@ -30,17 +33,17 @@ enum Verdict {
 }
 
 /// Returns the reply's status and body.
-pub fn step(engine: &Engine, peer: &Peer, body: &[u8]) -> Result<(u8, Vec<u8>)> {
+pub fn step(engine: &Arc<Engine>, peer: &Peer, body: &[u8]) -> Result<(u8, Vec<u8>)> {
     let (request, _ticket, step): (Request, u64, Step) = postcard::from_bytes(body)?;
     let verdict = match begin(engine, peer, request)? {
         Begun::Login(mut login) => {
             peer.keep_to_rate();
-            let verdict = engine.step(&mut login, &step.to_current());
+            let verdict = login.step(&step.to_current());
             if let (Step::Succeed { passed_otp }, engine::Verdict::Passed { forgiven, .. }) =
                 (step, &verdict)
             {
                 let proof = Proof::Answers { passed_otp, forgiven: *forgiven };
-                engine.step(&mut login, &engine::Step::Admit(proof));
+                login.step(&engine::Step::Admit(proof));
             }
             verdict
         }

@@ -17,8 +17,10 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::socket::{MsgFlags, recv};
+use tierlock_config::Config;
 use tierlock_engine::broker::{self, BUSY, CALL, DONE, LOGIN, REFUSED, STEPS};
-use tierlock_engine::{Config, files, journal};
+use tierlock_journal as journal;
+use tierlock_system::files;
 
 use crate::{Files, log};
 use peer::{Limits, Peer};

@@ -8,10 +8,11 @@ use std::sync::Mutex;
 use anyhow::{Context, Result, ensure};
 use nix::sys::socket::{getsockopt, sockopt};
 use nix::unistd::{Group, Uid, User, geteuid, getgrouplist};
+use tierlock_engine::Engine;
 use tierlock_engine::broker::LONGEST_MESSAGE;
-use tierlock_engine::policy::{Account, Span, Time};
-use tierlock_engine::{Engine, now, text};
-use tierlock_support::settings::RELAY_USER;
+use tierlock_policy::{Account, Span, Time};
+use tierlock_relay_config::RELAY_USER;
+use tierlock_system::{now, text};
 
 use crate::limit::PerMinute;
 use crate::{Files, locked};

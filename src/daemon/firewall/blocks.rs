@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use ipnet::IpNet;
-use tierlock_engine::policy::Time;
+use tierlock_policy::Time;
 
 /// The end of a lock that has none.
 pub const NEVER: Time = Time(u64::MAX);

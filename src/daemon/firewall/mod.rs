@@ -15,10 +15,12 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::signal::{SigSet, Signal};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
 use rustix::thread::{self, CapabilitySet, CapabilitySets};
-use tierlock_engine::policy::{Lock, Source};
-use tierlock_engine::store::Stamp;
-use tierlock_engine::{Config, Engine};
-use tierlock_support::sshd;
+use tierlock_admin::sshd;
+use tierlock_config::Config;
+use tierlock_engine::Engine;
+use tierlock_policy::{Lock, Source};
+use tierlock_store::Reach;
+use tierlock_store::Stamp;
 
 use crate::Files;
 use crate::log::{self, Outage};
@@ -82,7 +84,8 @@ impl Firewall {
         let engine = self.files.engine();
         let is_current = |(config, stamp): &(Config, Option<Stamp>)| {
             *config == engine.config
-                && (!config.is_enforcing() || stamp.is_some_and(|it| engine.is_unchanged(&it)))
+                && (!config.is_enforcing()
+                    || stamp.is_some_and(|it| engine.store.is_unchanged(&it)))
         };
         if self.basis.as_ref().is_some_and(is_current) {
             return Ok(());
@@ -114,7 +117,9 @@ impl Firewall {
 /// whatever the policy makes of that.
 fn read(engine: &Engine) -> Result<(Blocks, Option<Stamp>)> {
     let config = &engine.config;
-    let (addresses, stamp) = engine.peek(|ledger| ledger.addresses(config.account.familiar_for))?;
+    let (addresses, stamp) = engine.store.read(Reach::All, |ledger| {
+        Ok((ledger.addresses(config.account.familiar_for)?, ledger.stamp()))
+    })?;
     let trusted = config.trusted.iter().flat_map(|trusted| &trusted.networks);
     let named = trusted.chain(&config.source.shared).map(|network| network.0);
     let spared = named.chain(Source::PRIVATE).chain(addresses.known);

@@ -6,8 +6,8 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 use ipnet::IpNet;
-use tierlock_engine::now;
-use tierlock_engine::policy::{Span, Time};
+use tierlock_policy::{Span, Time};
+use tierlock_system::now;
 
 use super::blocks::{Blocks, NEVER};
 

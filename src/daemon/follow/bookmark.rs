@@ -4,9 +4,8 @@ use std::collections::VecDeque;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use tierlock_engine::Event;
-use tierlock_engine::journal::Position;
-use tierlock_engine::policy::Time;
+use tierlock_journal::{Event, Position};
+use tierlock_policy::Time;
 
 use super::files::{self, Day};
 

@@ -7,8 +7,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use sha2::{Digest, Sha256};
-use tierlock_engine::policy::Time;
-use tierlock_engine::{Event, files, journal};
+use tierlock_journal::{self as journal, Event};
+use tierlock_policy::Time;
+use tierlock_system::files;
 
 /// No line of ours comes near this. A longer one is skipped without being held in memory.
 const LONGEST_LINE: u64 = 1 << 20;

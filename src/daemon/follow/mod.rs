@@ -15,14 +15,14 @@ use std::time::Duration;
 use anyhow::Result;
 use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify};
-use tierlock_engine::journal::{Position, Reader};
-use tierlock_engine::policy::Time;
-use tierlock_engine::{Event, now};
-
-pub use bookmark::{Bookmark, digest};
+use tierlock_journal::{Event, Position, Reader};
+use tierlock_policy::Time;
+use tierlock_system::now;
 
 use crate::log::Outage;
 use files::Day;
+
+pub use bookmark::{Bookmark, digest};
 
 const BATCH: usize = 1000;
 

@@ -7,8 +7,8 @@
 mod record;
 mod told;
 
-use tierlock_engine::policy::{Attempt, Circle, Failure, Guess, Lock, Standing, Tally, Time};
-use tierlock_support::fleet::Clearing;
+use tierlock_admin::fleet::Clearing;
+use tierlock_policy::{Attempt, Circle, Failure, Guess, Lock, Standing, Tally, Time};
 
 pub use record::Record;
 pub use told::{Told, is_shareable};

@@ -1,6 +1,6 @@
 //! An account's record and a source's, as far as a merge treats them alike.
 
-use tierlock_engine::policy::{
+use tierlock_policy::{
     AccountRecord, Attempt, Effect, Failure, Lock, Source, SourceRecord, Span, Tally,
 };
 

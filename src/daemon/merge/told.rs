@@ -1,9 +1,9 @@
 //! The relay's news, vetted and put under this host's rules. Whatever the relay says, nothing
 //! here is about a local source or an administrator's lock.
 
-use tierlock_engine::policy::{Attempt, Circle, Lock, Source, Target, Time};
-use tierlock_engine::text;
-use tierlock_support::fleet::{Name, News, Seen, SeenLock};
+use tierlock_admin::fleet::{Name, News, Seen, SeenLock};
+use tierlock_policy::{Attempt, Circle, Lock, Source, Target, Time};
+use tierlock_system::text;
 
 use super::Counted;
 

@@ -6,9 +6,10 @@ use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
 
 use serde::de::DeserializeOwned;
-use tierlock_engine::policy::{Code, Span, Time};
-use tierlock_engine::{Event, Kind, Level, now};
-use tierlock_support::broker::Call;
+use tierlock_admin::calls::Call;
+use tierlock_journal::{Event, Kind, Level};
+use tierlock_policy::{Code, Span, Time};
+use tierlock_system::now;
 
 use super::fleet::Claims;
 use super::notice::{Channel, Notice, Topic};

@@ -13,7 +13,7 @@ use hyper::header::{CONTENT_TYPE, HeaderValue};
 use hyper::http::request::Parts;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
-use tierlock_engine::policy::Source;
+use tierlock_policy::Source;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::AbortHandle;
 

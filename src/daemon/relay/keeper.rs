@@ -7,8 +7,8 @@ use std::process::{Child, Command, ExitCode, Stdio};
 
 use anyhow::{Context, Result, anyhow};
 use signal_hook::consts::SIGHUP;
-use tierlock_engine::config::Document;
-use tierlock_support::settings::Settings;
+use tierlock_config::Document;
+use tierlock_relay_config::Settings;
 
 use crate::Files;
 

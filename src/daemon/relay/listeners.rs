@@ -5,7 +5,7 @@ use std::net::{SocketAddr, TcpListener};
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use tierlock_support::settings::Settings;
+use tierlock_relay_config::Settings;
 
 use super::unlock::{Links, Site};
 use super::{Current, http};

@@ -6,10 +6,10 @@ use prometheus::{
     Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
     Result, TextEncoder,
 };
-use tierlock_engine::policy::Code;
-use tierlock_engine::{Event, Kind};
-use tierlock_support::broker::{Call, Locked};
-use tierlock_support::false_locks::FalseLocks;
+use tierlock_admin::calls::{Call, Locked};
+use tierlock_journal::false_locks::FalseLocks;
+use tierlock_journal::{Event, Kind};
+use tierlock_policy::Code;
 
 use super::Relay;
 use super::http::{Request, Response, respond};

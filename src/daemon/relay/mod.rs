@@ -24,10 +24,9 @@ use anyhow::{Result, ensure};
 use serde::de::DeserializeOwned;
 use signal_hook::consts::SIGHUP;
 use signal_hook::iterator::Signals;
-use tierlock_engine::Config;
-use tierlock_engine::config::Document;
-use tierlock_support::broker::{self, Call};
-use tierlock_support::settings::Settings;
+use tierlock_admin::calls::{self as broker, Call};
+use tierlock_config::{Config, Document};
+use tierlock_relay_config::Settings;
 
 use crate::{Files, locked, log};
 use channels::Channels;
@@ -87,7 +86,7 @@ impl Relay {
         settings.apply_environment()?;
         settings.fleet.iter().try_for_each(fleet::check_settings)?;
         let named = settings.fleet.as_ref().and_then(|fleet| fleet.host.clone());
-        let host = tierlock_engine::text::inert(
+        let host = tierlock_system::text::inert(
             named.unwrap_or(nix::unistd::gethostname()?.to_string_lossy().into_owned()),
         );
         Ok(Relay { channels: Channels::new(&settings)?, metrics, files, config, settings, host })

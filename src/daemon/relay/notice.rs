@@ -3,9 +3,10 @@
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
-use tierlock_engine::policy::Time;
-use tierlock_engine::{Event, now, random};
-use tierlock_support::settings::Settings;
+use tierlock_journal::Event;
+use tierlock_policy::Time;
+use tierlock_relay_config::Settings;
+use tierlock_system::{now, random};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

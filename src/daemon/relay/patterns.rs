@@ -2,9 +2,9 @@
 
 use std::collections::{HashMap, VecDeque};
 
-use tierlock_engine::policy::Time;
-use tierlock_engine::{Event, Kind};
-use tierlock_support::settings::{Pattern, Per};
+use tierlock_journal::{Event, Kind};
+use tierlock_policy::Time;
+use tierlock_relay_config::{Pattern, Per};
 
 const MOST_SUBJECTS: usize = 10_000;
 
@@ -69,7 +69,7 @@ impl Watch {
         let subject = subject.as_ref().filter(|_| self.pattern.events.contains(&event.event))?;
         // The console, `local` and services stand for no one address.
         if per == Per::Source
-            && !subject.parse().is_ok_and(|it: tierlock_engine::policy::Source| it.is_lockable())
+            && !subject.parse().is_ok_and(|it: tierlock_policy::Source| it.is_lockable())
         {
             return None;
         }

@@ -6,7 +6,7 @@ use std::process::{Command, ExitCode};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use tierlock_support::settings::DEFAULT_PATH;
+use tierlock_relay_config::DEFAULT_PATH;
 
 use crate::{Files, program};
 

@@ -7,8 +7,10 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use nix::unistd::{Gid, Group, User, geteuid, setgid, setgroups, setuid};
-use tierlock_engine::{Config, files, journal};
-use tierlock_support::settings::RELAY_USER;
+use tierlock_config::Config;
+use tierlock_journal as journal;
+use tierlock_relay_config::RELAY_USER;
+use tierlock_system::files;
 
 use super::Relay;
 

@@ -8,8 +8,8 @@ use anyhow::{Context, Result};
 use nix::fcntl::Flock;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use tierlock_engine::files;
-use tierlock_support::settings::Settings;
+use tierlock_relay_config::Settings;
+use tierlock_system::files;
 
 use crate::log;
 

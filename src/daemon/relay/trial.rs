@@ -4,9 +4,10 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result, ensure};
 use nix::unistd::{AccessFlags, access};
-use tierlock_engine::{Event, Kind, now, text};
-use tierlock_support::broker::Call;
-use tierlock_support::settings::{is_email, is_phone};
+use tierlock_admin::calls::Call;
+use tierlock_journal::{Event, Kind};
+use tierlock_relay_config::{is_email, is_phone};
+use tierlock_system::{now, text};
 
 use super::notice::{Channel, Notice, Topic};
 use super::{Relay, channels, fleet, startup};
@@ -72,7 +73,7 @@ fn default_recipient(relay: &Relay, channel: Channel) -> Option<&str> {
         Channel::Sms => None,
         // That is the default topic of a user named test.
         Channel::Push => {
-            matches!(tierlock_engine::resolve(b"test"), Ok(None)).then_some("tierlock-test")
+            matches!(tierlock_system::users::resolve(b"test"), Ok(None)).then_some("tierlock-test")
         }
         Channel::Webhook | Channel::Hook => Some(""),
     }

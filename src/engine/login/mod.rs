@@ -1,38 +1,46 @@
 //! The steps of one login, and the verdict on each.
+//!
+//! `check` asks whether it is locked, `queue` gets its answer a turn at the verifier, and `outcome`
+//! records how it ended.
 
+mod abandoned;
+mod answers;
 mod check;
-mod log;
+mod events;
 mod outcome;
 mod queue;
 mod step;
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use tierlock_policy::{Attempt, Factor, Standing};
-
+pub use abandoned::{count_abandoned, drop_answers};
+use answers::{Answers, Hold};
 pub use step::{Failed, Proof, Reporter, Request, Step, Verdict};
+use tierlock_journal::CommonFields;
+use tierlock_policy::{Attempt, Factor, Scope, Standing};
+use tierlock_store::{Fault, Stamp};
 
-use crate::answers::Hold;
-use crate::config::OnError;
-use crate::store::Stamp;
-use crate::{Engine, Event, Facts, Fault, Kind, Scope, now};
+use crate::Engine;
 
 pub struct Login {
-    pub(crate) attempt: Attempt,
+    engine: Arc<Engine>,
+    attempt: Attempt,
     scope: Scope,
-    facts: Facts,
+    fields: CommonFields,
     /// As the last step found it.
     standing: Option<Standing>,
+    /// The version of the store at which the last check found no lock.
+    open_at: Option<Stamp>,
+    answers: Answers,
     /// On the answer that counts as a failure if this login is dropped.
     hold: Option<Hold>,
     has_waited: bool,
-    is_brokered: bool,
     /// Letting it in would change no record.
     is_routine: bool,
-    /// An ordinary user runs this very process, and so can limit, stop or kill it.
-    is_at_users_mercy: bool,
-    /// The version of the store at which the last check found no lock.
-    open_at: Option<Stamp>,
+    is_brokered: bool,
+    /// An ordinary user runs this very process, as with `su`, and so can limit, stop or kill it.
+    is_setuid: bool,
     masks_passwords: bool,
     is_delayed: bool,
     step_began: Instant,
@@ -40,14 +48,18 @@ pub struct Login {
     all_steps: Duration,
 }
 
-impl Engine {
+impl Login {
     /// A fault here gives the verdict for every step.
-    pub fn begin(&self, request: &Request, reporter: Reporter) -> Result<Login, Verdict> {
+    pub fn begin(
+        engine: Arc<Engine>,
+        request: &Request,
+        reporter: Reporter,
+    ) -> Result<Login, Verdict> {
         let step_began = Instant::now();
-        let is_at_users_mercy = request.origin.caller != 0 && reporter == Reporter::Module;
-        let mut attempt = self
+        let is_setuid = request.origin.caller != 0 && reporter == Reporter::Module;
+        let mut attempt = engine
             .attempt(&request.user, &request.origin)
-            .map_err(|fault| self.verdict_on(&fault, is_at_users_mercy))?;
+            .map_err(|fault| verdict_on(&engine, &fault, is_setuid))?;
         let scope = match reporter {
             Reporter::Module | Reporter::Root => Scope::Host,
             // An account-wide policy counts every failure. Its owner may lock their own account.
@@ -58,16 +70,18 @@ impl Engine {
             Reporter::Owner(uid) | Reporter::Service(uid) => Scope::Caller(uid),
         };
         Ok(Login {
-            facts: self.facts(request, &attempt, scope),
+            fields: events::fields_of(&engine, request, &attempt, scope),
+            answers: Answers::of(&engine.config),
+            engine,
             attempt,
             scope,
             standing: None,
+            open_at: None,
             hold: None,
             has_waited: false,
-            is_brokered: reporter != Reporter::Module,
             is_routine: false,
-            open_at: None,
-            is_at_users_mercy,
+            is_brokered: reporter != Reporter::Module,
+            is_setuid,
             masks_passwords: request.masks_passwords,
             is_delayed: request.is_delayed,
             step_began,
@@ -77,68 +91,49 @@ impl Engine {
     }
 
     /// Takes one step, and logs what it did. A refusal is logged each time: stop after the first.
-    pub fn step(&self, login: &mut Login, step: &Step) -> Verdict {
-        login.step_began = Instant::now();
+    pub fn step(&mut self, step: &Step) -> Verdict {
+        self.step_began = Instant::now();
         let outcome = match step {
-            Step::Check => self.check(login),
-            Step::Answer(factor) => self.answer(login, *factor),
+            Step::Check => self.check(),
+            Step::Answer(factor) => self.answer(*factor),
             Step::Verified => {
-                login.hold.iter_mut().for_each(|hold| self.answers.relabel(hold, Factor::Otp));
-                self.check(login)
+                self.relabel_answer(Factor::Otp);
+                self.check()
             }
             // An answer that is let go counts in the failure's place.
-            Step::Fail(failed) => self.fail(login, failed).inspect_err(|_| login.hold = None),
-            Step::Succeed { passed_otp } => Ok(self.succeed(login, *passed_otp)),
+            Step::Fail(failed) => self.fail(failed).inspect_err(|_| self.hold = None),
+            Step::Succeed { passed_otp } => Ok(self.succeed(*passed_otp)),
             Step::Abandon => Ok(Verdict::OPEN),
-            Step::CheckKey => Ok(self.check_key(login)),
-            Step::Admit(proof) => {
-                self.admit(login, *proof);
-                Ok(Verdict::OPEN)
-            }
-            Step::LetThrough { lock, by_key } => Ok(self.let_through(login, lock, *by_key)),
-            Step::TurnAway => Ok(self.log_refusal(login, "ACCOUNT_REFUSED")),
-            Step::PasswordChanged { is_by_root } => self.password_changed(login, *is_by_root),
+            Step::CheckKey => Ok(self.check_key()),
+            Step::Admit(proof) => Ok(self.admit(*proof)),
+            Step::LetThrough { lock, by_key } => Ok(self.let_through(lock, *by_key)),
+            Step::TurnAway => Ok(self.log_refusal("ACCOUNT_REFUSED")),
+            Step::PasswordChanged { is_by_root } => self.password_changed(*is_by_root),
         };
         let verdict =
-            match outcome.unwrap_or_else(|it| self.verdict_on(&it, login.is_at_users_mercy)) {
-                Verdict::Closed if login.attempt.rules.way_back_in => Verdict::OPEN,
+            match outcome.unwrap_or_else(|it| verdict_on(&self.engine, &it, self.is_setuid)) {
+                Verdict::Closed if self.attempt.rules.way_back_in => Verdict::OPEN,
                 Verdict::Closed if !matches!(step, Step::Fail(_) | Step::TurnAway) => {
-                    self.log_refusal(login, "NOT_COUNTABLE")
+                    self.log_refusal("NOT_COUNTABLE")
                 }
                 verdict => verdict,
             };
         if verdict.refuses() || !matches!(step, Step::Check | Step::Answer(_) | Step::Verified) {
-            self.withdraw(login);
+            self.withdraw_answer();
         }
-        self.log_complaints();
-        (login.longest_step, login.all_steps) = login.timing();
+        self.engine.log.flush_faults();
+        (self.longest_step, self.all_steps) = self.timing();
         verdict
     }
 
-    fn log_refusal(&self, login: &Login, reason: &str) -> Verdict {
-        let event = login.facts.event(Kind::LoginRefused, now());
-        self.publish(&[Event { reason: Some(reason.into()), ..event }]);
-        Verdict::Closed
-    }
-
-    /// For a login whose failure could not be counted. It logs why.
-    pub fn verdict_on(&self, fault: &Fault, is_at_users_mercy: bool) -> Verdict {
-        let is_refused = self.config.on_error == OnError::Deny
-            || matches!(fault, Fault::Crowded)
-            || (is_at_users_mercy && (fault.is_starvation() || matches!(fault, Fault::Busy)));
-        let outcome =
-            if is_refused { "refusing the login" } else { "on_error lets the verifier decide" };
-        if fault.is_worth_a_line() {
-            self.complain(format_args!("{fault}; nothing can be recorded, {outcome}"));
-            self.log_complaints();
-        }
-        if is_refused { Verdict::Closed } else { Verdict::OPEN }
-    }
-}
-
-impl Login {
     /// Whether dropping it now would count a failure.
     pub fn holds_an_answer(&self) -> bool {
         self.hold.is_some()
     }
+}
+
+/// A fault that the caller of `su` can bring about must not buy a guess, whatever `on_error` says.
+fn verdict_on(engine: &Engine, fault: &Fault, is_setuid: bool) -> Verdict {
+    let is_callers_doing = is_setuid && (fault.is_starvation() || matches!(fault, Fault::Busy));
+    Verdict::unrecorded(engine, Some(fault), is_callers_doing)
 }

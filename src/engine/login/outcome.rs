@@ -1,120 +1,117 @@
 //! The steps that record how a login ended.
 
+use tierlock_config::ShowRemaining;
+use tierlock_journal::Event;
 use tierlock_policy::{Effect, Factor, Guess};
+use tierlock_store::{Change, Ledger, Outcome, Reach, Result};
+use tierlock_system::now;
 
+use super::events::label_failure;
 use super::{Failed, Login, Proof, Verdict};
-use crate::config::ShowRemaining;
-use crate::{Change, Engine, Event, Kind, Result, now, text};
 
-impl Engine {
-    pub(super) fn fail(&self, login: &mut Login, failed: &Failed) -> Result<Verdict> {
-        if login.hold.as_ref().is_some_and(|hold| self.answers.is_gone(hold)) {
-            return self.check(login);
+impl Login {
+    pub(super) fn fail(&mut self, failed: &Failed) -> Result<Verdict> {
+        // Someone else has counted it already, or an administrator has reset the account.
+        if self.hold.as_ref().is_some_and(|hold| self.answers.is_gone(hold)) {
+            return self.check();
         }
-        let guess = Guess { digest: self.repeat_digest(login, failed)?, ..failed.guess };
-        let (attempt, scope) = (&login.attempt, login.scope);
-        let change = Change::Failure { attempt: attempt.clone(), scope, guess };
-        let applied = self.submit(&change, |ledger| {
-            let case = ledger.case(attempt, scope)?;
-            Ok((case.refusal(), case.remaining(guess.factor)))
-        });
+        let guess = Guess { digest: self.repeat_digest(failed)?, ..failed.guess };
         let label = |event: &mut Event| label_failure(event, guess, failed.reason.as_deref());
-        let applied = applied
-            .inspect_err(|_| self.log(login, &[Effect::Failed { attempts: None }], now(), label))?;
-        login.standing = applied.standing;
-        self.log(login, &applied.effects, applied.at, label);
+        let change = Change::Failure { attempt: self.attempt.clone(), scope: self.scope, guess };
+        let (outcome, (lock, remaining)) = self
+            .record(&change, |ledger| {
+                let case = ledger.case(&self.attempt, self.scope)?;
+                Ok((case.refusal(), case.remaining(guess.factor)))
+            })
+            .inspect_err(|_| self.log(&[Effect::Failed { attempts: None }], now(), label))?;
+        self.standing = outcome.standing;
+        self.log(&outcome.effects, outcome.at, label);
 
-        let was_refused = matches!(applied.effects.first(), Some(Effect::Refused(_)));
-        let is_shown = match self.config.messages.show_remaining {
-            ShowRemaining::Trusted => login.attempt.rules.trusted.is_some(),
+        let was_refused = matches!(outcome.effects.first(), Some(Effect::Refused(_)));
+        let is_shown = match self.engine.config.messages.show_remaining {
+            ShowRemaining::Trusted => self.attempt.rules.trusted.is_some(),
             choice => choice == ShowRemaining::Always,
         };
-        Ok(match applied.value {
-            (Some(lock), _) => Verdict::locked(lock, applied.at, !was_refused),
-            (None, remaining) => Verdict::Open { remaining: remaining.filter(|_| is_shown) },
+        Ok(match lock {
+            Some(lock) => Verdict::locked(lock, outcome.at, !was_refused),
+            None => Verdict::Open { remaining: remaining.filter(|_| is_shown) },
         })
     }
 
     /// Behind sshd's masking, repeats could be seen only for names that exist. So there they are
     /// free only at a source that has logged in, and knows that already.
-    fn repeat_digest(&self, login: &Login, failed: &Failed) -> Result<Option<u32>> {
+    fn repeat_digest(&self, failed: &Failed) -> Result<Option<u32>> {
         let is_wanted =
-            !self.config.account.count_repeats && failed.guess.factor == Factor::Password;
+            !self.engine.config.account.count_repeats && failed.guess.factor == Factor::Password;
         let Some(token) = failed.token.filter(|_| is_wanted) else { return Ok(None) };
-        let is_safe = !login.masks_passwords
-            || self.view(login, |ledger| {
-                Ok(ledger.case(&login.attempt, login.scope)?.standing.has_logged_in)
-            })?;
-        let name = login.attempt.account.name.as_bytes();
-        Ok(is_safe.then(|| self.secret().hash(&[b"repeat", name, &token.to_le_bytes()]) as u32))
+        let is_safe = !self.masks_passwords || self.look_up(|case| case.standing.has_logged_in)?;
+        let parts = [b"repeat", self.attempt.account.name.as_bytes(), &token.to_le_bytes()];
+        Ok(is_safe.then(|| self.engine.secret().hash(&parts) as u32))
     }
 
     /// Forgives. A success that cannot be written down is still a success.
-    pub(super) fn succeed(&self, login: &mut Login, passed_otp: bool) -> Verdict {
-        let (attempt, scope) = (&login.attempt, login.scope);
+    pub(super) fn succeed(&mut self, passed_otp: bool) -> Verdict {
+        let (attempt, scope) = (&self.attempt, self.scope);
         let change = Change::Success { attempt: attempt.clone(), scope, passed_otp };
         // Looking ahead here spares nearly every login a second reading when it is let in.
-        let Ok(applied) = self
-            .submit(&change, |ledger| ledger.knows_already(attempt, scope))
-            .inspect_err(|fault| self.complain(fault))
+        let Ok((outcome, is_routine)) = self
+            .record(&change, |ledger| ledger.knows_already(attempt, scope))
+            .inspect_err(|fault| self.engine.log.note_fault(fault))
         else {
             return Verdict::Passed { forgiven: 0, is_invited: false };
         };
-        (login.standing, login.is_routine) = (applied.standing, applied.value);
-        match applied.effects.as_slice() {
+        (self.standing, self.is_routine) = (outcome.standing, is_routine);
+        match outcome.effects.as_slice() {
             [Effect::Succeeded { forgiven }, rest @ ..] => {
                 Verdict::Passed { forgiven: *forgiven, is_invited: rest.contains(&Effect::Invited) }
             }
             [Effect::Refused(lock), ..] => {
-                self.log(login, &applied.effects, applied.at, |_| ());
-                Verdict::locked(lock.clone(), applied.at, false)
+                self.log(&outcome.effects, outcome.at, |_| ());
+                Verdict::locked(lock.clone(), outcome.at, false)
             }
             _ => Verdict::OPEN,
         }
     }
 
     /// The host has let the login in. Only now does it make anything familiar, and is it a success.
-    pub(super) fn admit(&self, login: &mut Login, proof: Proof) {
-        let (attempt, scope) = (login.attempt.clone(), login.scope);
+    pub(super) fn admit(&mut self, proof: Proof) -> Verdict {
         let by_key = proof == Proof::Key;
-        if !login.is_routine && (!by_key || attempt.network.is_some()) {
-            match self.submit(&Change::Admission { attempt, scope, by_key }, |_| Ok(())) {
-                Ok(applied) => {
-                    (login.standing, login.is_routine) = (applied.standing, applied.is_idle);
+        if !self.is_routine && (!by_key || self.attempt.network.is_some()) {
+            let change =
+                Change::Admission { attempt: self.attempt.clone(), scope: self.scope, by_key };
+            match self.record(&change, |_| Ok(())) {
+                Ok((it, ())) => {
+                    (self.standing, self.is_routine) = (it.standing, it.changed_nothing())
                 }
-                Err(fault) => self.complain(fault),
+                Err(fault) => self.engine.log.note_fault(fault),
             }
         }
-        let Proof::Answers { passed_otp, forgiven } = proof else { return };
-        let is_new = login.standing.is_some_and(|it| login.attempt.is_from_a_new_address(it));
-        let effects =
-            [Effect::Succeeded { forgiven }].into_iter().chain(is_new.then_some(Effect::NewSource));
-        self.log(login, &effects.collect::<Vec<_>>(), now(), |event| {
-            event.factor = Some(if passed_otp { Factor::Otp } else { Factor::Password });
-            event.is_routine = login.is_routine && forgiven == 0;
-        });
+        if let Proof::Answers { passed_otp, forgiven } = proof {
+            let is_new = self.standing.is_some_and(|it| self.attempt.is_from_a_new_address(it));
+            let mut effects = vec![Effect::Succeeded { forgiven }];
+            effects.extend(is_new.then_some(Effect::NewSource));
+            self.log(&effects, now(), |event| {
+                event.factor = Some(if passed_otp { Factor::Otp } else { Factor::Password });
+                event.is_routine = self.is_routine && forgiven == 0;
+            });
+        }
+        Verdict::OPEN
     }
 
-    pub(super) fn password_changed(&self, login: &Login, is_by_root: bool) -> Result<Verdict> {
-        let account = login.attempt.account.clone();
-        let applied = self.submit(&Change::PasswordChange { account, is_by_root }, |_| Ok(()))?;
-        self.log(login, &applied.effects, applied.at, |event| {
-            event.by = Some(Event::BY_PASSWORD_CHANGE.into());
-        });
+    pub(super) fn password_changed(&self, is_by_root: bool) -> Result<Verdict> {
+        let change = Change::PasswordChange { account: self.attempt.account.clone(), is_by_root };
+        let (outcome, ()) = self.record(&change, |_| Ok(()))?;
+        self.log(&outcome.effects, outcome.at, |it| it.by = Some(Event::BY_PASSWORD_CHANGE.into()));
         Ok(Verdict::OPEN)
     }
-}
 
-/// `reason` is the one that the `authfail` line gives.
-pub(super) fn label_failure(event: &mut Event, guess: Guess, reason: Option<&str>) {
-    let default = match guess.factor {
-        _ if guess.is_unreported => Event::UNREPORTED,
-        _ if guess.is_unasked => Event::NOTHING_ASKED,
-        Factor::Password => "INVALID_PASSWORD",
-        Factor::Otp => "INVALID_OTP",
-    };
-    event.factor.get_or_insert(guess.factor);
-    if event.event == Kind::LoginFailed {
-        event.reason = Some(text::inert(reason.unwrap_or(default)));
+    /// Has the store apply and keep the change. `then` sees the records after it.
+    fn record<T>(
+        &self,
+        change: &Change,
+        then: impl Fn(&mut Ledger) -> Result<T>,
+    ) -> Result<(Outcome, T)> {
+        let reach = Reach::Attempt(&self.attempt);
+        self.engine.store.change(reach, |ledger| Ok((ledger.apply(change)?, then(ledger)?)))
     }
 }

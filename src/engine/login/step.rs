@@ -1,8 +1,13 @@
 //! What a host program reports of a login, and what it is told. These also cross the broker's
 //! socket, where a new layout needs a new kind of request.
 
+use std::fmt::Display;
+
 use serde::{Deserialize, Serialize};
+use tierlock_config::OnError;
 use tierlock_policy::{Factor, Guess, Lock, Origin, Span, Time};
+
+use crate::Engine;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Request {
@@ -98,6 +103,18 @@ impl Verdict {
 
     pub(super) fn locked(lock: Lock, now: Time, is_new: bool) -> Verdict {
         Verdict::Locked { left: lock.remaining(now), lock, is_new }
+    }
+
+    /// For a login whose failure could not be counted. `cause` is logged, if it is given.
+    pub fn unrecorded(engine: &Engine, cause: Option<impl Display>, must_refuse: bool) -> Verdict {
+        let is_refused = must_refuse || engine.config.on_error == OnError::Deny;
+        if let Some(cause) = cause {
+            let outcome =
+                if is_refused { "refusing the login" } else { "on_error lets the verifier decide" };
+            engine.log.note_fault(format_args!("{cause}; nothing can be recorded, {outcome}"));
+            engine.log.flush_faults();
+        }
+        if is_refused { Verdict::Closed } else { Verdict::OPEN }
     }
 
     pub fn refuses(&self) -> bool {

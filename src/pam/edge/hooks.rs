@@ -7,7 +7,7 @@ use pam::constants::PamResultCode::{
 };
 use pam::constants::{PAM_SILENT, PamFlag};
 use pam::module::{PamHandle, PamHooks};
-use tierlock_engine::config::Args;
+use tierlock_config::Args;
 
 use super::Handle;
 use super::intercept::Shared;

@@ -1,7 +1,15 @@
 //! Stands in for the application's two callbacks during one libpam call.
 //!
-//! The conversation shows when answers arrive and whether they were empty. The delay function gets
-//! the final result of the stack: in RHEL's, no line of ours follows a success.
+//! A module's lines see too little by themselves, so the first of ours takes the place of both.
+//!
+//! The **conversation** carries every prompt and answer of every module. From there we can tell a
+//! cancelled prompt from a wrong password, hold an answer back if a lock has begun or the queue is
+//! full, and time the delay from the last answer. We pass each call on, and never keep an answer.
+//!
+//! The **delay function** is the only code of ours that libpam runs with the stack's final result.
+//! In RHEL's stack no line of ours follows a success, and a later module may still fail the login.
+//! So this is where failures are forgiven, unreported ones counted, and the constant delay slept.
+//! It also gives both callbacks back, and calls the application's own delay function if it had one.
 
 use std::cell::RefCell;
 use std::ffi::{c_char, c_int, c_uint, c_void};
@@ -13,7 +21,7 @@ use std::{mem, ptr, thread};
 use pam::constants::PamResultCode::PAM_CONV_ERR;
 use pam::items::ItemType;
 use pam::module::PamHandle;
-use tierlock_engine::Level;
+use tierlock_journal::Level;
 
 use super::conversation::{Conversation, Exchange, Message, Response};
 use super::{Handle, Syslog};

@@ -5,7 +5,8 @@
 
 use std::ffi::CString;
 
-use tierlock_engine::{Level, text};
+use tierlock_journal::Level;
+use tierlock_system::text;
 
 use super::{Handle, Item};
 use crate::transaction::Phase;

@@ -9,10 +9,13 @@ use std::process::ExitCode;
 
 use anyhow::{Result, anyhow};
 use serde_json::json;
-use tierlock_engine::policy::Account;
-use tierlock_engine::status::{AccountStatus, stranger};
-use tierlock_engine::{Config, Fault, Subject, store, text};
-use tierlock_support::broker::{self, Call, unforgiven};
+use tierlock_admin::calls::{self as broker, Call, unforgiven};
+use tierlock_admin::status::{AccountStatus, stranger};
+use tierlock_config::Config;
+use tierlock_policy::{Account, Subject};
+use tierlock_store::Reach;
+use tierlock_store::{self as store, Fault};
+use tierlock_system::text;
 
 use super::reset;
 use super::status::cause;
@@ -116,14 +119,14 @@ fn accounts(context: &Context, args: &Args) -> Result<Vec<Account>, Failed> {
             return Err((USAGE, anyhow!(advice)));
         }
         None if engine.config.is_in_reach() => {
-            let all = engine.inspect(|ledger| ledger.accounts());
+            let all = engine.store.read(Reach::All, |ledger| ledger.accounts());
             let all = all.map_err(|fault| (CANNOT_LIST, fault.into()))?;
             return Ok(all.into_iter().filter(|account| account.uid.is_some()).collect());
         }
         None => context.own_name_or(None).map_err(|error| (USAGE, error))?.into(),
         Some(user) => user.clone(),
     };
-    match tierlock_engine::resolve(name.as_bytes()) {
+    match tierlock_system::users::resolve(name.as_bytes()) {
         Ok(Some(_)) => Ok(vec![engine.account(name.as_bytes()).map_err(|it| (USAGE, it.into()))?]),
         _ => Err((USAGE, anyhow!("there is no user named \"{}\"", text::inert(name.as_bytes())))),
     }
@@ -140,7 +143,7 @@ fn clear(context: &Context, account: Account) -> Result<(), Failed> {
 /// Standard output has the table alone. What it cannot say goes to standard error.
 fn print(context: &Context, args: &Args, account: &Account, is_first: bool) -> Result<(), Failed> {
     let code = |error: &anyhow::Error| match error.downcast_ref() {
-        Some(Fault::Io { .. }) | None => CANNOT_OPEN,
+        Some(Fault::System(_)) | None => CANNOT_OPEN,
         Some(_) => CANNOT_READ,
     };
     let (status, rows) = read(context, account).map_err(|error| (code(&error), error))?;
@@ -173,8 +176,11 @@ fn print(context: &Context, args: &Args, account: &Account, is_first: bool) -> R
 fn read(context: &Context, account: &Account) -> Result<(AccountStatus, Vec<table::Row>)> {
     let (engine, config) = (&context.engine, &context.engine.config);
     let (status, failures) = match config.is_in_reach() {
-        true => engine.inspect(|ledger| {
-            Ok((engine.account_status(ledger, account)?, unforgiven(ledger, account, config)?))
+        true => engine.store.read(Reach::All, |ledger| {
+            Ok((
+                tierlock_admin::status::account_status(engine, ledger, account)?,
+                unforgiven(ledger, account, config)?,
+            ))
         })?,
         false => {
             let user = context.own_name_or(Some(account.name.as_ref()))?;

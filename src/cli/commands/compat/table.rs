@@ -4,8 +4,8 @@
 use std::collections::BTreeMap;
 
 use serde::Serialize;
-use tierlock_engine::policy::{Failure, Source, Time};
-use tierlock_engine::status::{AccountStatus, CounterStatus, LockStatus};
+use tierlock_admin::status::{AccountStatus, CounterStatus, LockStatus};
+use tierlock_policy::{Failure, Source, Time};
 
 #[derive(Serialize)]
 pub struct Row {

@@ -7,8 +7,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context as _, Result};
 use serde_json::json;
-use tierlock_engine::Config;
-use tierlock_engine::config::{DEFAULT_PATH, Document, ensure_only_root_writes, read_file};
+use tierlock_config::{Config, DEFAULT_PATH, Document, ensure_only_root_writes, read_file};
 
 use crate::options::Options;
 use crate::{length, output};

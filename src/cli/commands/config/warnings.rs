@@ -5,9 +5,8 @@ use std::path::Path;
 
 use anyhow::Result;
 use nix::unistd::Group;
-use tierlock_engine::Config;
-use tierlock_engine::config::{Invalid, Preset};
-use tierlock_engine::policy::{Span, Tier};
+use tierlock_config::{Config, Invalid, Preset};
+use tierlock_policy::{Span, Tier};
 
 use crate::length;
 use crate::stack::{Entry, Role, Stacks};

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, ensure};
 use serde_json::json;
-use tierlock_engine::files;
+use tierlock_system::files;
 
 use crate::context::Context;
 use crate::faillock::carry::carry_over;

@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 use serde_json::json;
-use tierlock_engine::policy::{Source, Time};
-use tierlock_engine::{Scope, now};
-use tierlock_support::utmp;
+use tierlock_admin::utmp;
+use tierlock_policy::{Scope, Source, Time};
+use tierlock_store::Reach;
+use tierlock_system::now;
 
 use super::wtmpdb;
 use crate::context::Context;
@@ -56,7 +57,7 @@ pub fn run(context: &Context, args: &Args) -> Result<()> {
         known.extend(Some((engine.account(&name)?, logins)).filter(|(it, _)| it.uid.is_some()));
     }
     let source_of = |address| Source::of_address(address, engine.config.source.ipv6_prefix);
-    let sources = engine.transact(|ledger| {
+    let sources = engine.store.change(Reach::All, |ledger| {
         let mut familiar = 0;
         for (account, logins) in &known {
             for (at, address) in logins {

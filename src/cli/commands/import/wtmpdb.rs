@@ -6,8 +6,8 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 use rusqlite::{Connection, OpenFlags};
-use tierlock_engine::policy::Time;
-use tierlock_support::utmp::Login;
+use tierlock_admin::utmp::Login;
+use tierlock_policy::Time;
 
 const SQLITE_MAGIC: &[u8; 16] = b"SQLite format 3\0";
 /// Type 3 is a user's login. Times are in microseconds.

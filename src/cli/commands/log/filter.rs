@@ -5,7 +5,8 @@ use std::os::unix::ffi::OsStrExt;
 
 use anyhow::{Result, ensure};
 use ipnet::IpNet;
-use tierlock_engine::{Event, Kind, text};
+use tierlock_journal::{Event, Kind};
+use tierlock_system::text;
 
 use super::Args;
 use crate::context::Context;

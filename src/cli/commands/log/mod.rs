@@ -10,8 +10,9 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use tierlock_engine::policy::{Span, Time};
-use tierlock_engine::{Event, Kind, now, text};
+use tierlock_journal::{Event, Kind};
+use tierlock_policy::{Span, Time};
+use tierlock_system::{now, text};
 
 use crate::context::Context;
 use crate::history::History;

@@ -3,8 +3,9 @@
 use std::io::{self, Write};
 
 use anstyle::{AnsiColor, Style};
-use tierlock_engine::policy::Time;
-use tierlock_engine::{Event, Level, text};
+use tierlock_journal::{Event, Level};
+use tierlock_policy::Time;
+use tierlock_system::text;
 
 use super::story::Story;
 use crate::output::{self, BAD, HEADING, Stdout};

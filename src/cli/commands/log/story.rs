@@ -1,7 +1,8 @@
 //! Events in words and local time, for a person at a terminal.
 
-use tierlock_engine::policy::{Cause, Code, Factor};
-use tierlock_engine::{Event, Kind, text};
+use tierlock_journal::{Event, Kind};
+use tierlock_policy::{Cause, Code, Factor};
+use tierlock_system::text;
 
 use super::printer::style;
 use crate::output::{HEADING, count, paint};

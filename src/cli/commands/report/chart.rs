@@ -6,7 +6,7 @@ use anstyle::AnsiColor;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde::Serialize;
-use tierlock_engine::policy::{Span, Time};
+use tierlock_policy::{Span, Time};
 
 use super::tally::Attempts;
 use crate::output::{BAD, GOOD, HEADING, paint};

@@ -9,13 +9,12 @@ mod tally;
 use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
-use tierlock_engine::now;
-use tierlock_engine::policy::Span;
+use tierlock_policy::Span;
+use tierlock_system::now;
 
 use crate::context::Context;
-use crate::enrich;
 use crate::history::{History, Since};
-use crate::output;
+use crate::{enrich, output};
 use tally::Tally;
 
 #[derive(clap::Args)]

@@ -1,8 +1,9 @@
 //! What observe mode let through, and whom enforcing would have refused.
 
 use serde::Serialize;
-use tierlock_engine::policy::{Code, Time};
-use tierlock_engine::{Event, Kind, text};
+use tierlock_journal::{Event, Kind};
+use tierlock_policy::{Code, Time};
+use tierlock_system::text;
 
 const MOST_LISTED: usize = 1000;
 

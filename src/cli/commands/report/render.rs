@@ -2,8 +2,8 @@
 
 use std::io::IsTerminal;
 
-use tierlock_engine::Config;
-use tierlock_engine::policy::Time;
+use tierlock_config::Config;
+use tierlock_policy::Time;
 
 use super::observed::Observed;
 use super::tally::{Attempts, Ranked, Report};

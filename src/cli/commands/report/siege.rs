@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, HashMap};
 
 use serde::Serialize;
-use tierlock_engine::policy::{Circle, Code, Span, Time};
-use tierlock_engine::{Event, Kind, text};
+use tierlock_journal::{Event, Kind};
+use tierlock_policy::{Circle, Code, Span, Time};
+use tierlock_system::text;
 
 /// A quarter of the report's time, and more than one short lock.
 const MUCH: (f64, Span) = (0.25, Span::HOUR);

@@ -3,9 +3,10 @@
 use std::collections::HashMap;
 
 use serde::Serialize;
-use tierlock_engine::policy::Time;
-use tierlock_engine::{Event, Kind, text};
-use tierlock_support::false_locks::FalseLocks;
+use tierlock_journal::false_locks::FalseLocks;
+use tierlock_journal::{Event, Kind};
+use tierlock_policy::Time;
+use tierlock_system::text;
 
 use super::chart::{Minutes, Timeline};
 use super::observed::Observed;

@@ -6,8 +6,9 @@ use std::{panic, thread};
 use anyhow::{Context as _, Result};
 use indicatif::ProgressBar;
 use serde::Serialize;
-use tierlock_engine::config::{DEFAULT_PATH, Preset, read_file};
-use tierlock_engine::{Config, Engine, text};
+use tierlock_config::{Config, DEFAULT_PATH, Preset, read_file};
+use tierlock_engine::Engine;
+use tierlock_system::text;
 
 use super::logs::Log;
 use super::replay::{Fail2ban, Faillock, Memberships, Replay, Score, Tierlock};

@@ -12,9 +12,9 @@ use anyhow::{Context as _, Result};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::de::{self, IntoDeserializer};
 use serde::{Deserialize, Serialize};
-use tierlock_engine::config::{DEFAULT_PATH, Preset};
-use tierlock_engine::policy::Time;
-use tierlock_engine::text;
+use tierlock_config::{DEFAULT_PATH, Preset};
+use tierlock_policy::Time;
+use tierlock_system::text;
 
 use crate::context::policy_in_force;
 use crate::output;

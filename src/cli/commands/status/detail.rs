@@ -2,9 +2,9 @@
 
 use std::cmp::Reverse;
 
-use tierlock_engine::now;
-use tierlock_engine::policy::{Circle, Factor, Span};
-use tierlock_engine::status::{AccountStatus, CounterStatus, LockStatus, SourceStatus};
+use tierlock_admin::status::{AccountStatus, CounterStatus, LockStatus, SourceStatus};
+use tierlock_policy::{Circle, Factor, Span};
+use tierlock_system::now;
 
 use super::plain::state;
 use crate::output::{BAD, GOOD, count, paint};

@@ -9,12 +9,14 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow, ensure};
 use serde::Serialize;
-use tierlock_engine::status::{AccountStatus, SourceStatus};
-use tierlock_support::broker::{self, Call};
+use tierlock_admin::calls::{self as broker, Call};
+use tierlock_admin::status::{AccountStatus, SourceStatus};
+use tierlock_store::Reach;
 
 use crate::context::Context;
 use crate::names::Whom;
 use crate::{layout, output};
+
 pub use plain::cause;
 
 #[derive(clap::Args)]
@@ -83,9 +85,11 @@ fn read(context: &Context, args: &Args) -> Result<Status> {
     }
     if let Some(user) = user {
         let account = context.account(user)?;
-        let mut status = engine.inspect(|ledger| engine.account_status(ledger, &account))?;
+        let mut status = engine.store.read(Reach::All, |ledger| {
+            tierlock_admin::status::account_status(engine, ledger, &account)
+        })?;
         if let Some(source) = source {
-            let origin = tierlock_engine::status::origin_of(&source, &account, "");
+            let origin = tierlock_admin::status::origin_of(&source, &account, "");
             let counted = engine
                 .config
                 .policy()
@@ -97,19 +101,19 @@ fn read(context: &Context, args: &Args) -> Result<Status> {
         }
         return Ok(Status::Account(status));
     }
-    Ok(engine.inspect(|ledger| {
+    Ok(engine.store.read(Reach::All, |ledger| {
         if let Some(source) = &source {
-            return engine.source_status(ledger, source).map(Status::Source);
+            return tierlock_admin::status::source_status(ledger, source).map(Status::Source);
         }
         let (mut accounts, mut sources) = (Vec::new(), Vec::new());
         for account in ledger.accounts()? {
-            let status = engine.account_status(ledger, &account)?;
+            let status = tierlock_admin::status::account_status(engine, ledger, &account)?;
             accounts.extend(
                 (status.locked || !(args.locked || status.sources.is_empty())).then_some(status),
             );
         }
         for source in ledger.sources()? {
-            let status = engine.source_status(ledger, &source)?;
+            let status = tierlock_admin::status::source_status(ledger, &source)?;
             sources.extend(
                 (status.locked || !(args.locked || status.failures == 0)).then_some(status),
             );

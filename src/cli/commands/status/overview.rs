@@ -2,9 +2,9 @@
 
 use std::cmp::Reverse;
 
-use tierlock_engine::now;
-use tierlock_engine::policy::Circle;
-use tierlock_engine::status::{AccountStatus, LockStatus, SourceStatus};
+use tierlock_admin::status::{AccountStatus, LockStatus, SourceStatus};
+use tierlock_policy::Circle;
+use tierlock_system::now;
 
 use super::detail::plural;
 use super::failures_of;

@@ -1,6 +1,6 @@
 //! The tables that a pipe gets. Scripts read them, so they keep their form.
 
-use tierlock_engine::status::{AccountStatus, LockStatus, SourceStatus};
+use tierlock_admin::status::{AccountStatus, LockStatus, SourceStatus};
 
 use super::{Status, failures_of};
 use crate::output::{BAD, GOOD, count, paint, table, time_left};

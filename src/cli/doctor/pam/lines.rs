@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use tierlock_engine::Config;
+use tierlock_config::Config;
 
 use super::{Service, auth};
 use crate::doctor::{Finding, host};

@@ -4,7 +4,7 @@ mod auth;
 mod lines;
 mod ours;
 
-use tierlock_engine::Config;
+use tierlock_config::Config;
 
 use super::Finding;
 use crate::stack::{Entry, Line, PHASES, Role, Stacks, Unreadable};

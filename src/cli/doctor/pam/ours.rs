@@ -2,8 +2,7 @@
 
 use std::path::Path;
 
-use tierlock_engine::Config;
-use tierlock_engine::config::{Args, DEFAULT_PATH, Position};
+use tierlock_config::{Args, Config, DEFAULT_PATH, Position};
 
 use super::{GATE, Service, auth, first_with};
 use crate::doctor::Finding;

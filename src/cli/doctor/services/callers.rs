@@ -7,9 +7,9 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use nix::unistd::{Group, Uid, User, getgrouplist};
-use tierlock_engine::Config;
+use tierlock_admin::calls::{self as broker, Call};
+use tierlock_config::Config;
 use tierlock_engine::broker::unserved_path;
-use tierlock_support::broker::{self, Call};
 
 use super::settings::{directives, matching, processes, values};
 use super::{Finding, runs_the_module};

@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use tierlock_engine::config::DEFAULT_PATH;
-use tierlock_engine::journal::{Position, Reader};
-use tierlock_engine::policy::{Span, Time};
-use tierlock_engine::{Config, Kind, broker, now};
+use tierlock_config::{Config, DEFAULT_PATH};
+use tierlock_engine::broker;
+use tierlock_journal::{Kind, Position, Reader};
+use tierlock_policy::{Span, Time};
+use tierlock_system::now;
 
 use super::settings::matching;
 use super::system_log::{self, Sighting, What};

@@ -6,8 +6,8 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use tierlock_engine::Config;
-use tierlock_engine::policy::Span;
+use tierlock_config::Config;
+use tierlock_policy::Span;
 
 use super::settings::{directives, values};
 use super::{Finding, auth_stack};

@@ -10,7 +10,7 @@ mod selinux;
 mod settings;
 mod system_log;
 
-use tierlock_engine::Config;
+use tierlock_config::Config;
 
 use super::Finding;
 use crate::stack::{Entry, Role, Stacks};

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use tierlock_engine::Config;
+use tierlock_config::Config;
 
 use super::Finding;
 

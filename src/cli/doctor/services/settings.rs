@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use tierlock_engine::config::read_file;
+use tierlock_config::read_file;
 
 const MOST_FILES: usize = 10_000;
 

@@ -3,9 +3,9 @@
 use std::path::Path;
 use std::process::Command;
 
-use tierlock_engine::policy::{Span, Time};
-use tierlock_engine::resolve;
-use tierlock_support::utmp;
+use tierlock_admin::utmp;
+use tierlock_policy::{Span, Time};
+use tierlock_system::users::resolve;
 
 /// Only the latest logins matter, so a flood need not be read whole.
 const MOST_LINES: &str = "--lines=5000";

@@ -6,9 +6,10 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Result;
-use tierlock_engine::journal::Position;
-use tierlock_engine::policy::Account;
-use tierlock_engine::{Config, Event, Kind, now};
+use tierlock_config::Config;
+use tierlock_journal::{Event, Kind, Position};
+use tierlock_policy::Account;
+use tierlock_system::now;
 
 use crate::follow::Follower;
 use crate::{Files, log, program};
@@ -52,7 +53,7 @@ fn revoke(files: &Files, user: String, uid: u32) {
     logins.iter().for_each(processes::end);
     if let Some(count) = sessions.or(logins.ok().map(|logins| logins.len())) {
         let event = Event::new(Kind::SessionsRevoked, now());
-        engine.publish(&[Event {
+        engine.log.publish(&[Event {
             user: Some(user),
             uid: Some(uid),
             count: Some(count as u64),

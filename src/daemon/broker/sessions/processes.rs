@@ -8,9 +8,9 @@ use std::time::Duration;
 use anyhow::Result;
 use procfs::process::{Process, Stat, all_processes};
 use rustix::process::{Pid, PidfdFlags, Signal, pidfd_open, pidfd_send_signal};
-use tierlock_engine::files;
-use tierlock_engine::policy::{Span, Time};
-use tierlock_support::utmp;
+use tierlock_admin::utmp;
+use tierlock_policy::{Span, Time};
+use tierlock_system::files;
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub enum Login {

@@ -10,7 +10,7 @@ use lettre::transport::smtp;
 use lettre::transport::smtp::authentication::Credentials;
 use lettre::transport::smtp::client::{Tls, TlsParameters};
 use lettre::{Message, SmtpTransport, Transport};
-use tierlock_support::settings::Mail;
+use tierlock_relay_config::Mail;
 use url::Url;
 
 use super::{Failure, Retry, TIMEOUT, credentials};

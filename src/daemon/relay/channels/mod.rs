@@ -8,9 +8,9 @@ use std::time::Duration;
 
 use anyhow::{Context as _, Result, anyhow};
 use serde_json::json;
-use tierlock_engine::Event;
-use tierlock_support::geoip::Geoip;
-use tierlock_support::settings::Settings;
+use tierlock_journal::Event;
+use tierlock_relay_config::Settings;
+use tierlock_relay_config::geoip::Geoip;
 use url::Url;
 
 use super::Relay;

@@ -4,9 +4,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use hmac::Mac;
-use tierlock_engine::now;
-use tierlock_engine::policy::{Span, Time};
-use tierlock_support::settings::Fleet;
+use tierlock_policy::{Span, Time};
+use tierlock_relay_config::Fleet;
+use tierlock_system::now;
 
 use super::connect::connect;
 use super::stream::signer;

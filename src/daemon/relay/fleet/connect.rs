@@ -4,8 +4,8 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
 use redis::{Client, Connection};
-use tierlock_engine::random;
-use tierlock_support::settings::Fleet;
+use tierlock_relay_config::Fleet;
+use tierlock_system::random;
 use url::Url;
 
 const SENTINEL_PORT: u16 = 26379;

@@ -1,10 +1,9 @@
 //! What one host tells the others. The JSON form is a public interface between versions.
 
 use serde::{Deserialize, Serialize};
-use tierlock_engine::journal::Position;
-use tierlock_engine::policy::{Circle, Factor, Guess, Lock, Origin, Source, Time};
-use tierlock_engine::{Event, Kind, Subject};
-use tierlock_support::fleet::{Clearing, Name, News, Seen, SeenLock};
+use tierlock_admin::fleet::{Clearing, Name, News, Seen, SeenLock};
+use tierlock_journal::{Event, Kind, Position};
+use tierlock_policy::{Circle, Factor, Guess, Lock, Origin, Source, Subject, Time};
 
 use crate::follow;
 

@@ -4,10 +4,10 @@
 //! new connection the relay compares the two and sends what is missing, which also mends a Redis
 //! that has lost its data. Of the fleet it keeps only the resets on disk.
 
-mod board;
 mod claims;
 mod connect;
 mod fact;
+mod history;
 #[cfg(test)]
 mod simulation;
 mod stream;
@@ -17,22 +17,22 @@ use std::sync::mpsc::SyncSender;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use tierlock_engine::journal::Position;
-use tierlock_engine::policy::{Span, Time};
-use tierlock_engine::{Event, now};
-use tierlock_support::broker::Call;
-use tierlock_support::settings::Fleet;
-
-pub use claims::Claims;
-pub use connect::check_settings;
+use tierlock_admin::calls::Call;
+use tierlock_journal::{Event, Position};
+use tierlock_policy::{Span, Time};
+use tierlock_relay_config::Fleet;
+use tierlock_system::now;
 
 use super::{Current, Relay, state};
 use crate::follow::Follower;
 use crate::log::{self, Outage};
-use board::Board;
 use connect::Backoff;
 use fact::Fact;
+use history::History;
 use stream::{Entry, Stream};
+
+pub use claims::Claims;
+pub use connect::check_settings;
 
 const IDLE_PAUSE: Duration = Duration::from_millis(200);
 const MOST_BETWEEN_CONNECTIONS: Duration = Duration::from_secs(10);
@@ -84,8 +84,8 @@ struct Member<'a> {
     relay: &'a Relay,
     stream: Stream<'a>,
     journal: Follower,
-    board: Board,
-    /// Until the stream has been read once, the board may lack a reset of what it holds.
+    history: History,
+    /// Until the stream has been read once, the history may lack a reset of what it holds.
     last_sync: Option<Time>,
     is_connected: bool,
     started: Time,
@@ -107,7 +107,7 @@ impl<'a> Member<'a> {
             relay,
             stream: Stream::new(fleet),
             journal: Follower::new(&relay.config.journal.dir, Position::default()),
-            board: Board::new(&relay.host, relay.config.account.familiar_for, clearings, now()),
+            history: History::new(&relay.host, relay.config.account.familiar_for, clearings, now()),
             last_sync: None,
             is_connected: false,
             started: now(),
@@ -131,12 +131,12 @@ impl<'a> Member<'a> {
             self.relay.metrics.is_fleet_up.set(self.is_connected.into());
         }
         if self.compacted.elapsed() > Duration::from_secs(60) {
-            self.board.compact(now());
+            self.history.compact(now());
             self.compacted = Instant::now();
         }
         if !self.is_connected {
-            // The next sync finds them on the board.
-            self.board.take_unsent();
+            // The next sync finds them on the history.
+            self.history.take_unsent();
         }
         self.save_clearings();
         let installed = self.last_sync.map_or(Ok(()), |_| self.install());
@@ -153,7 +153,7 @@ impl<'a> Member<'a> {
         {
             let facts =
                 events.iter().filter_map(|(at, event)| Fact::of(event, &self.relay.host, *at));
-            facts.for_each(|fact| self.board.add_own(fact, now()));
+            facts.for_each(|fact| self.history.add_own(fact, now()));
         }
     }
 
@@ -163,8 +163,8 @@ impl<'a> Member<'a> {
         {
             self.sync()?;
         }
-        // If this fails, the next sync finds them on the board.
-        let unsent = self.board.take_unsent();
+        // If this fails, the next sync finds them on the history.
+        let unsent = self.history.take_unsent();
         self.stream.send(&unsent)?;
         self.relay.metrics.fleet_events.with_label_values(&["sent"]).inc_by(unsent.len() as u64);
         let wait = Some(TICK).filter(|_| unsent.is_empty());
@@ -183,7 +183,7 @@ impl<'a> Member<'a> {
         {
             own.extend(entries.into_iter().filter_map(|entry| self.receive(entry)));
         }
-        self.board.send_all_but(&own, now());
+        self.history.send_all_but(&own, now());
         self.last_sync = Some(now());
         Ok(())
     }
@@ -201,7 +201,7 @@ impl<'a> Member<'a> {
             }
         };
         let is_own = fact.key.host == self.relay.host;
-        if self.board.add(&fact, now) && !is_own {
+        if self.history.add(&fact, now) && !is_own {
             count("received");
             fact.as_failure()
                 .filter(|_| fact.key.at >= self.started)
@@ -212,20 +212,20 @@ impl<'a> Member<'a> {
     }
 
     fn install(&mut self) -> Result<()> {
-        while let batch = self.board.news(now())
+        while let batch = self.history.news(now())
             && !batch.is_empty()
         {
             let names: Vec<_> = batch.iter().map(|news| news.name.clone()).collect();
             self.relay.ask::<()>(&Call::Share(batch))?;
-            self.board.settle(&names);
+            self.history.settle(&names);
         }
         Ok(())
     }
 
     fn save_clearings(&mut self) {
-        if self.board.clearings.is_unsaved {
-            let saved = state::write(&clearings_file(self.relay), &self.board.clearings);
-            self.board.clearings.is_unsaved =
+        if self.history.clearings.is_unsaved {
+            let saved = state::write(&clearings_file(self.relay), &self.history.clearings);
+            self.history.clearings.is_unsaved =
                 self.disk_outage.note("saving the fleet's resets", saved).is_none();
         }
     }

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use tierlock_engine::now;
-use tierlock_engine::policy::Span;
+use tierlock_policy::Span;
+use tierlock_system::now;
 
 use super::Outbox;
 use crate::relay::Current;

@@ -13,9 +13,9 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
-use tierlock_engine::journal::Position;
-use tierlock_engine::policy::{Span, Time};
-use tierlock_engine::{Event, Kind, now};
+use tierlock_journal::{Event, Kind, Position};
+use tierlock_policy::{Span, Time};
+use tierlock_system::now;
 
 use super::notice::{Channel, Notice, Topic};
 use super::{Relay, state};

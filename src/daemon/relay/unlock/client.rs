@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use forwarded_header_value::ForwardedHeaderValue;
-use tierlock_support::settings::{ProxyHeader, Unlock};
+use tierlock_relay_config::{ProxyHeader, Unlock};
 
 use crate::relay::http::Request;
 

@@ -8,9 +8,9 @@ use anyhow::{Context, Result};
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
-use tierlock_engine::now;
-use tierlock_engine::policy::{Circle, Span, Time};
-use tierlock_support::settings::Settings;
+use tierlock_policy::{Circle, Span, Time};
+use tierlock_relay_config::Settings;
+use tierlock_system::now;
 
 use super::page::Remark;
 use crate::relay::notice::{Channel, Notice, Topic};

@@ -10,13 +10,11 @@ use std::sync::{Arc, Mutex};
 use anyhow::Result;
 use hyper::Method;
 use hyper::header::ACCEPT_LANGUAGE;
-use tierlock_engine::config::Language;
-use tierlock_engine::now;
-use tierlock_engine::policy::{Source, Time};
-use tierlock_engine::status::AccountStatus;
-use tierlock_support::broker::{Call, Lifted};
-
-pub use links::Links;
+use tierlock_admin::calls::{Call, Lifted};
+use tierlock_admin::status::AccountStatus;
+use tierlock_config::Language;
+use tierlock_policy::{Source, Time};
+use tierlock_system::now;
 
 use super::http::{Request, Response};
 use super::notice::Channel;
@@ -25,6 +23,8 @@ use crate::limit::PerMinute;
 use crate::{locked, log};
 use links::{Guess, Link};
 use page::{Form, Page, Remark};
+
+pub use links::Links;
 
 const REQUESTS_PER_MINUTE: u32 = 30;
 

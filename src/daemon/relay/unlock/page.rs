@@ -5,9 +5,9 @@ use hyper::StatusCode;
 use hyper::header::HeaderValue;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use sha2::{Digest, Sha256};
-use tierlock_engine::config::Language;
-use tierlock_engine::policy::{Span, Time};
-use tierlock_support::broker::Lifted;
+use tierlock_admin::calls::Lifted;
+use tierlock_config::Language;
+use tierlock_policy::{Span, Time};
 
 use crate::relay::http::{Response, respond};
 

@@ -1,7 +1,8 @@
 //! Where foreign text goes into a message: names and addresses, made harmless for each reader.
 
-use tierlock_engine::config::Language;
-use tierlock_engine::{Event, text};
+use tierlock_config::Language;
+use tierlock_journal::Event;
+use tierlock_system::text;
 
 use super::Context;
 

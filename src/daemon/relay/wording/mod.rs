@@ -3,13 +3,14 @@
 mod facts;
 mod still_open;
 
-use tierlock_engine::config::Language;
-use tierlock_engine::policy::Factor;
-use tierlock_engine::{Config, Event, text};
-
-pub use still_open::still_open;
+use tierlock_config::{Config, Language};
+use tierlock_journal::Event;
+use tierlock_policy::Factor;
+use tierlock_system::text;
 
 use super::notice::Topic;
+
+pub use still_open::still_open;
 
 pub struct Words {
     pub subject: String,

@@ -1,8 +1,7 @@
 //! Tells an owner what an automatic lock leaves open, as far as that is true under the policy.
 
-use tierlock_engine::Config;
-use tierlock_engine::config::Language;
-use tierlock_engine::policy::Circle;
+use tierlock_config::{Config, Language};
+use tierlock_policy::Circle;
 
 /// `circle` is the one that earned the lock, where that is known.
 pub fn still_open(config: &Config, circle: Option<Circle>, language: Language) -> Option<String> {

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use serde::Deserialize;
-use tierlock_engine::policy::Time;
+use tierlock_policy::Time;
 
 use super::stamp::{Stamp, word};
 

@@ -10,8 +10,9 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context as _, Result, bail, ensure};
 use indicatif::ProgressBar;
-use tierlock_engine::policy::{Span, Time};
-use tierlock_engine::{journal, now};
+use tierlock_journal as journal;
+use tierlock_policy::{Span, Time};
+use tierlock_system::now;
 
 use super::Log;
 use super::lines::Lines;

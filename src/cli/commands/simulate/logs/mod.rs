@@ -13,9 +13,9 @@ use std::hash::{BuildHasher, RandomState};
 use std::net::IpAddr;
 
 use indexmap::IndexSet;
-use tierlock_engine::policy::{Account, Factor, Origin, Source, Time};
-use tierlock_engine::status::origin_of;
-use tierlock_engine::text;
+use tierlock_admin::status::origin_of;
+use tierlock_policy::{Account, Factor, Origin, Source, Time};
+use tierlock_system::text;
 
 pub use survey::Survey;
 

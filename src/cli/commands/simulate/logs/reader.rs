@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 
 use jiff::tz::TimeZone;
-use tierlock_engine::journal::parse_line;
-use tierlock_engine::policy::{Source, Time};
-use tierlock_engine::{Event, Kind, text};
+use tierlock_journal::{Event, Kind, parse_line};
+use tierlock_policy::{Source, Time};
+use tierlock_system::text;
 
 use super::entry::{Entry, JournaldRecord};
 use super::sshd::{self, Message};

@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use tierlock_engine::policy::Factor;
+use tierlock_policy::Factor;
 
 use super::Outcome;
 use super::stamp::word;

@@ -1,6 +1,6 @@
 //! What was found in one input, and why that may have been no attempt.
 
-use tierlock_engine::text;
+use tierlock_system::text;
 
 use crate::output::count;
 

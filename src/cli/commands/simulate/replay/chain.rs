@@ -7,7 +7,7 @@ use std::hash::{BuildHasher, Hash, RandomState};
 use std::mem;
 use std::num::NonZeroU32;
 
-use tierlock_engine::policy::Time;
+use tierlock_policy::Time;
 
 use crate::commands::simulate::logs::Attempt;
 

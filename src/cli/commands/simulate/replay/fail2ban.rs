@@ -3,7 +3,7 @@
 use std::collections::{HashMap, VecDeque};
 use std::net::IpAddr;
 
-use tierlock_engine::policy::{Span, Time};
+use tierlock_policy::{Span, Time};
 
 use super::{Guard, Rule};
 use crate::commands::simulate::logs::Attempt;

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use tierlock_engine::policy::{Span, Time};
+use tierlock_policy::{Span, Time};
 
 use super::{Guard, Rule};
 use crate::commands::simulate::logs::{AccountId, Attempt, Log, Outcome};

@@ -9,9 +9,10 @@ use std::fmt;
 
 use indicatif::ProgressBar;
 use serde::Serialize;
-use tierlock_engine::policy::{self, Target, Time};
+use tierlock_policy::{self as policy, Target, Time};
 
 use super::logs::{Attempt, Log};
+
 pub use fail2ban::Fail2ban;
 pub use faillock::Faillock;
 pub use rules::{Memberships, Tierlock};

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use tierlock_engine::policy::{
+use tierlock_policy::{
     AccountRecord, Guess, Logins, Membership, Policy, Records, Source, SourceRecord,
 };
 

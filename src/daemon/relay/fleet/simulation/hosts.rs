@@ -1,18 +1,18 @@
 //! Three hosts, their relays and a stream, on a clock that the test moves.
 
-use tierlock_engine::Config;
-use tierlock_engine::journal::Position;
-use tierlock_engine::policy::{Span, Time};
+use tierlock_config::Config;
+use tierlock_journal::Position;
+use tierlock_policy::{Span, Time};
 
 use super::store::Store;
 use crate::relay::fleet::RESYNC_EVERY;
-use crate::relay::fleet::board::{Board, FAILURE_LIFE};
 use crate::relay::fleet::fact::Fact;
+use crate::relay::fleet::history::{FAILURE_LIFE, History};
 
 pub struct Host {
     name: &'static str,
     pub store: Store,
-    board: Board,
+    history: History,
     lines_read: usize,
     /// How many entries the stream had been given when it was last read, unless it is out of reach.
     cursor: Option<usize>,
@@ -34,7 +34,7 @@ impl Fleet {
         let hosts = ["a", "b", "c"].map(|name| Host {
             name,
             store: Store::default(),
-            board: Board::new(name, config.account.familiar_for, Default::default(), now),
+            history: History::new(name, config.account.familiar_for, Default::default(), now),
             lines_read: 0,
             cursor: None,
             last_sync: None,
@@ -50,9 +50,10 @@ impl Fleet {
     /// The relay keeps only its file of resets. The journal may have lost its older days.
     pub fn restart(&mut self, host: usize, keep: Span) {
         let (host, now) = (&mut self.hosts[host], self.now);
-        let file = serde_json::to_string(&host.board.clearings).unwrap();
+        let file = serde_json::to_string(&host.history.clearings).unwrap();
         let familiar_for = self.config.account.familiar_for;
-        host.board = Board::new(host.name, familiar_for, serde_json::from_str(&file).unwrap(), now);
+        host.history =
+            History::new(host.name, familiar_for, serde_json::from_str(&file).unwrap(), now);
         host.store.journal.retain(|event| now - event.time < keep);
         (host.lines_read, host.cursor, host.last_sync) = (0, None, None);
     }
@@ -87,7 +88,7 @@ impl Fleet {
             let position = Position { day: Time::default(), offset };
             Fact::of(event, host.name, position)
                 .into_iter()
-                .for_each(|it| host.board.add_own(it, now));
+                .for_each(|it| host.history.add_own(it, now));
         }
         host.lines_read = host.store.journal.len();
         host.cursor = host.cursor.filter(|_| !host.is_cut_off);
@@ -95,24 +96,24 @@ impl Fleet {
             let cursor =
                 host.cursor.filter(|_| host.last_sync.is_some_and(|at| now - at < RESYNC_EVERY));
             let unread = self.stream.iter().filter(|(number, ..)| Some(*number) >= cursor);
-            unread.for_each(|(.., fact)| _ = host.board.add(fact, now));
+            unread.for_each(|(.., fact)| _ = host.history.add(fact, now));
             if cursor.is_none() {
                 let own = self.stream.iter().filter(|(.., fact)| fact.key.host == host.name);
                 let own: Vec<_> = own.map(|(_, added, fact)| (*added, fact.clone())).collect();
-                host.board.send_all_but(&own, now);
+                host.history.send_all_but(&own, now);
                 host.last_sync = Some(now);
             }
             host.cursor = Some(self.entries);
         }
-        for fact in host.board.take_unsent().iter().filter(|_| !host.is_cut_off) {
+        for fact in host.history.take_unsent().iter().filter(|_| !host.is_cut_off) {
             self.stream.retain(|(_, added, _)| now - *added < FAILURE_LIFE);
             let sent = serde_json::from_str(&serde_json::to_string(fact).unwrap()).unwrap();
             self.stream.push((self.entries, now, sent));
             self.entries += 1;
         }
-        for news in host.last_sync.map(|_| host.board.news(now)).unwrap_or_default() {
+        for news in host.last_sync.map(|_| host.history.news(now)).unwrap_or_default() {
             host.store.install(&self.config, &news, now);
-            host.board.settle(&[news.name]);
+            host.history.settle(&[news.name]);
         }
     }
 }

@@ -14,11 +14,11 @@ use std::path::Path;
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
-use tierlock_engine::Config;
-use tierlock_engine::policy::{Lock, Span, Time};
-use tierlock_support::fleet::Name;
+use tierlock_admin::fleet::Name;
+use tierlock_config::Config;
+use tierlock_policy::{Lock, Span, Time};
 
-use super::board::FAILURE_LIFE;
+use super::history::FAILURE_LIFE;
 use hosts::Fleet;
 use store::{Store, attempt};
 

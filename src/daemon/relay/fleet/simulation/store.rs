@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 use std::net::IpAddr;
 
-use tierlock_engine::policy::{
+use tierlock_admin::fleet::{Clearing, Name, News, Seen};
+use tierlock_config::Config;
+use tierlock_journal::{CommonFields, Event, Kind};
+use tierlock_policy::{
     Account, AccountRecord, Attempt, Circle, Effect, Factor, Guess, Lock, Logins, Origin, Records,
-    Source, SourceRecord, Standing, Time,
+    Scope, Source, SourceRecord, Standing, Subject, Time,
 };
-use tierlock_engine::{Config, Event, Facts, Kind, Scope, Subject};
-use tierlock_support::fleet::{Clearing, Name, News, Seen};
 
 use crate::merge::{self, Told};
 
@@ -30,10 +31,10 @@ pub fn attempt(config: &Config, user: &str, address: IpAddr) -> Attempt {
     config.policy().attempt(account(user), &Default::default(), &origin)
 }
 
-fn facts(attempt: &Attempt) -> Facts {
+fn facts(attempt: &Attempt) -> CommonFields {
     let source = Some(attempt.source.to_string());
-    let about = Facts::about(&Subject::Account(attempt.account.clone()), Scope::Host);
-    Facts { address: source.clone(), source, ..about }
+    let about = CommonFields::about(&Subject::Account(attempt.account.clone()), Scope::Host);
+    CommonFields { address: source.clone(), source, ..about }
 }
 
 impl Store {

@@ -1,0 +1,46 @@
+//! Counts, as unreported failures, the answers whose logins died before their verdict.
+
+use tierlock_policy::{Account, Guess};
+use tierlock_store::{Change, Reach, Result};
+
+use super::answers::{Answer, Answers, Label};
+use super::events::label_failure;
+use crate::Engine;
+
+/// For a command, so that what it shows is up to date.
+pub fn count_abandoned(engine: &Engine) -> Result<()> {
+    let answers = Answers::of(&engine.config);
+    count_among(engine, &answers, &answers.labels()?)
+}
+
+/// For a reset, which stopped logins must not outlast.
+pub fn drop_answers(engine: &Engine, account: &Account) {
+    Answers::of(&engine.config).drop_those_of(account);
+}
+
+/// An answer that the broker held says nothing of its login when the broker dies.
+pub(super) fn count_among(engine: &Engine, answers: &Answers, labels: &[Label]) -> Result<()> {
+    let abandoned = answers.abandoned(labels)?;
+    abandoned.into_iter().try_for_each(|label| count(engine, answers, label, |it| !it.is_brokered))
+}
+
+pub(super) fn count(
+    engine: &Engine,
+    answers: &Answers,
+    label: Label,
+    is_a_failure: fn(&Answer) -> bool,
+) -> Result<()> {
+    let Some((hold, answer)) = answers.take_over(label)? else { return Ok(()) };
+    if let Some(Answer { attempt, scope, fields, .. }) = answer.filter(is_a_failure) {
+        let guess = Guess { is_unreported: true, ..Guess::wrong(label.factor) };
+        let change = Change::Failure { attempt: attempt.clone(), scope, guess };
+        let reach = Reach::Attempt(&attempt);
+        let outcome = engine.store.change(reach, |ledger| ledger.apply_at(&change, label.at))?;
+        engine.log.publish(&fields.events(&outcome.effects, outcome.at, |event| {
+            label_failure(event, guess, None);
+            event.note_standing(outcome.standing);
+        }));
+    }
+    answers.withdraw(hold);
+    Ok(())
+}

@@ -1,0 +1,115 @@
+//! All the records that bear on one attempt.
+
+use std::collections::BTreeSet;
+
+use tierlock_policy::Scope;
+use tierlock_policy::{
+    Attempt, Circle, Factor, Headroom, Lock, Logins, Records, Standing, Subject, Time,
+};
+
+use super::Ledger;
+use crate::Result;
+
+pub struct Case<'a> {
+    pub standing: Standing,
+    attempt: &'a Attempt,
+    /// The attempt's own scope comes first, then the wider ones whose locks bind it, and last the
+    /// locks on networks around its address.
+    layers: Vec<(Scope, Records)>,
+    now: Time,
+}
+
+type Judge = for<'r> fn(&'r Records, &Attempt, Standing, Time) -> Option<&'r Lock>;
+
+impl Case<'_> {
+    /// The longest lock that refuses this authentication.
+    pub fn refusal(&self) -> Option<Lock> {
+        self.longest(Records::refusal).map(|(lock, _)| lock)
+    }
+
+    /// The same, with the scope that holds it, for a password or for a key.
+    pub fn refusal_with_scope(&self, by_key: bool) -> Option<(Lock, Scope)> {
+        self.longest(if by_key { Records::key_refusal } else { Records::refusal })
+    }
+
+    pub fn remaining(&self, factor: Factor) -> Option<u32> {
+        self.layers.first()?.1.remaining(self.attempt, self.standing, factor, self.now)
+    }
+
+    pub fn headroom(&self) -> Headroom {
+        let own =
+            self.layers.first().map(|(_, it)| it.headroom(self.attempt, self.standing, self.now));
+        own.unwrap_or(Headroom { account: None, source: None })
+    }
+
+    pub(super) fn into_own_records(self) -> Records {
+        self.layers.into_iter().next().map(|(_, records)| records).unwrap_or_default()
+    }
+
+    fn longest(&self, judge: Judge) -> Option<(Lock, Scope)> {
+        let locks = self.layers.iter().rev().filter_map(|(scope, records)| {
+            Some((judge(records, self.attempt, self.standing, self.now)?.clone(), *scope))
+        });
+        locks.max_by_key(|(lock, _)| lock.remaining(self.now))
+    }
+}
+
+impl Ledger<'_> {
+    /// A login in any scope that binds the attempt brings its source nearer.
+    pub fn case<'a>(&mut self, attempt: &'a Attempt, scope: Scope) -> Result<Case<'a>> {
+        let layers = scope.obeys().map(|layer| Ok((layer, self.records(attempt, layer)?)));
+        let mut layers: Vec<(Scope, Records)> = layers.collect::<Result<_>>()?;
+        if let Some(address) = attempt.address {
+            let mut around = Records::default();
+            around
+                .source
+                .locks
+                .extend(self.locks_around(address.into())?.into_iter().map(|it| it.1));
+            layers.push((Scope::Host, around));
+        }
+        let logins = layers.iter().flat_map(|(_, it)| it.account.logins.iter().cloned()).collect();
+        let mut standing = attempt.standing(&logins, &Logins::default(), self.now);
+        if let Some(network) =
+            attempt.network.as_ref().filter(|_| standing.circle == Circle::Strangers)
+        {
+            let networks = scope.obeys().map(|layer| Ok(self.networks(network, layer)?.to_vec()));
+            let networks = networks.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+            standing = attempt.standing(&logins, &networks, self.now);
+        }
+        Ok(Case { standing, attempt, layers, now: self.now })
+    }
+
+    /// The longest lock that refuses this authentication.
+    pub fn refusal(&mut self, attempt: &Attempt, scope: Scope) -> Result<Option<Lock>> {
+        Ok(self.case(attempt, scope)?.refusal())
+    }
+
+    /// The longest lock that refuses a login by key, or by anything else that skips PAM's auth.
+    pub fn key_refusal(&mut self, attempt: &Attempt, scope: Scope) -> Result<Option<Lock>> {
+        Ok(self.case(attempt, scope)?.refusal_with_scope(true).map(|(lock, _)| lock))
+    }
+
+    /// The lock that would refuse this login, and else the one that some unprivileged caller would
+    /// meet. With `service`, only callers that may run that service are asked.
+    pub fn refusal_for_any_caller(
+        &mut self,
+        attempt: &Attempt,
+        by_key: bool,
+        service: Option<&str>,
+    ) -> Result<Option<(Lock, Scope)>> {
+        let mut scopes = BTreeSet::from([Scope::Host]);
+        scopes.extend(self.scopes(&Subject::Account(attempt.account.clone()))?);
+        scopes.extend(self.scopes(&Subject::Source(attempt.source.clone()))?);
+        for scope in scopes.into_iter().filter(|scope| *scope != Scope::Fleet) {
+            let services = self.services(scope)?;
+            let runs = |name: &str| services.iter().any(|it| it.eq_ignore_ascii_case(name));
+            if scope.sees(&attempt.account, &attempt.source)
+                && (services.is_empty() || service.is_none_or(runs))
+                && let Some(found) = self.case(attempt, scope)?.refusal_with_scope(by_key)
+            {
+                return Ok(Some(found));
+            }
+        }
+        Ok(None)
+    }
+}

@@ -1,0 +1,50 @@
+//! Lays entries of the spill area over the stored records.
+
+use std::path::PathBuf;
+
+use tierlock_policy::Records;
+
+use super::{Change, Ledger, SOURCES};
+use crate::Result;
+use crate::spill::{Entries, Entry};
+
+/// The entries that the last fold took in. They count once, even if it died before deleting them.
+const FOLDED_KEY: &[u8] = b"folded";
+
+impl Ledger<'_> {
+    pub(super) fn replay(&mut self, entries: Entries) -> Result<()> {
+        let already: Vec<PathBuf> = self.get(FOLDED_KEY)?;
+        for (path, entry) in entries {
+            if let Some(entry) = entry.filter(|_| already.binary_search(&path).is_err()) {
+                self.now = entry.at.min(self.clock);
+                self.replay_one(&entry)?;
+            }
+            self.pending_commit.folded.push(path);
+        }
+        self.now = self.clock;
+        self.pending_commit.folded.sort();
+        self.pending_commit.folded_before = already;
+        self.put(FOLDED_KEY, Some(&self.pending_commit.folded.clone()))
+    }
+
+    /// An attempt has an entry for each of its records, and is judged here on that one alone.
+    fn replay_one(&mut self, entry: &Entry) -> Result<()> {
+        let (
+            Change::Failure { attempt, scope, .. } | Change::Success { attempt, scope, .. },
+            Some(standing),
+        ) = (&entry.change, entry.standing)
+        else {
+            return self.outcome_of(&entry.change, entry.at).map(drop);
+        };
+        let mut records = Records::default();
+        if entry.record.starts_with(SOURCES) {
+            records.source = self.source(&attempt.source, *scope)?;
+            entry.change.judge(&mut records, standing, self.now);
+            self.put_source(&attempt.source, *scope, &records.source)
+        } else {
+            records.account = self.account(&attempt.account, *scope)?;
+            entry.change.judge(&mut records, standing, self.now);
+            self.put_account(&attempt.account, *scope, &records.account)
+        }
+    }
+}

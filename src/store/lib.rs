@@ -1,0 +1,30 @@
+//! The records of accounts, sources and networks: in LMDB, and in the spill area while that fails.
+//!
+//! [`Store::read`] and [`Store::change`] each lend a [`Ledger`] to a piece of work. The work may run
+//! more than once, so it does nothing but use the ledger. From the top down, `store` decides where a
+//! change is kept, `ledger` runs the rules on the records, and `file` reads and writes LMDB's pages.
+
+#![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::indexing_slicing)]
+
+mod fault;
+mod file;
+mod ledger;
+mod maintenance;
+mod spill;
+mod store;
+
+use std::path::PathBuf;
+
+pub use fault::{Fault, Result};
+pub use file::{CAPACITY, FORMAT, Stamp, data_path, set_aside_files, verify};
+pub use ledger::{Addresses, Case, Change, Ledger, Outcome, Preferences, format1};
+pub use spill::Spill;
+pub use store::{Notice, Reach, Store};
+use tierlock_config::Config;
+
+/// A folder under `run_dir` that belongs to this store, in this format, alone.
+pub fn run_folder(config: &Config, name: &str) -> PathBuf {
+    let store: PathBuf = config.state_dir.components().collect();
+    let hash = tierlock_system::fingerprint(&[store.as_os_str().as_encoded_bytes()]) as u32;
+    config.run_dir.join(format!("{name}-{FORMAT}-{hash:08x}"))
+}
