@@ -9,8 +9,10 @@ use tierlock_tests::Host;
 
 use crate::journal::measure;
 
-const LOGS: [(&str, fn(u32) -> String); 3] =
-    [("a busy host", busy), ("a botnet", botnet), ("a flood", flood)];
+/// Makes the line with this number.
+type Line = fn(u32) -> String;
+
+const LOGS: [(&str, Line); 3] = [("a busy host", busy), ("a botnet", botnet), ("a flood", flood)];
 
 /// Four lines a guess, as sshd writes them. Each bot makes 100 guesses, every other one at root,
 /// and one attempt in 100 is a login.
