@@ -38,6 +38,8 @@ fn getty_stays_open_to_the_owner(guest: &Guest) {
 fn run0_stays_open_to_the_owner(guest: &Guest) {
     guest.type_line("run0 --background= id");
     guest.expect(&["Password: "]);
+    // polkit prompts first, and discards what is typed before it has turned the echo off.
+    guest.wait_until("stty -F /dev/ttyS1 | grep -w -- -echo");
     guest.type_line(PASSWORD);
     assert_has(guest.expect(&["$ "]), "uid=0(root)");
     guest.type_line("exit");
