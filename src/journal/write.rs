@@ -64,7 +64,8 @@ fn open(journal: &Journal, day: &Day) -> io::Result<(File, u64)> {
     };
     let metadata = file.metadata()?;
     // The login that created the file may have been killed, or have lacked the right to do this.
-    if metadata.mode() & 0o040 == 0 {
+    // An empty one may be logrotate's, and belong to another group.
+    if metadata.mode() & 0o040 == 0 || metadata.len() == 0 {
         let _ = share(&file);
     }
     Ok((file, metadata.len()))

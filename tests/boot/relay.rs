@@ -25,7 +25,7 @@ fn the_relays_test_fails_and_passes_as_its_service_does() {
     let guest = Guest::boot("relay", "");
     guest.set_policy("journal.dir = \"/srv/journal\"");
     guest.sh(SETTINGS).ok();
-    let strict = guest.sh("tierlockd relay --test");
+    let strict = guest.sh("mkdir /home/admin; cd /home/admin; tierlockd relay --test");
     assert_eq!(strict.code, 1);
     assert_has(&strict.stdout, "mail: FAILED");
     assert_has(&strict.stdout, "/var/lib/on-lock/events: Read-only file system");

@@ -200,3 +200,19 @@ fn failures_made_while_apart_lock_for_what_is_left_of_the_time_and_no_longer() {
     assert_eq!(b.events("ACCOUNT_LOCKED_TEMP").len(), 1, "alice's lock had run out");
     assert_eq!(b.login("alice").from(ELSEWHERE).fail(4).message(), "");
 }
+
+#[test]
+fn a_host_that_takes_a_new_name_counts_no_failure_twice() {
+    let hub = Hub::new();
+    let mut members = hub.members(["a", "b"]);
+    members[0].login("alice").from(STRANGER).fail(3);
+    settle(&members[0], &members, "user0");
+    members[0].relay = None;
+    let settings = read(members[0].path("relay.toml"));
+    members[0].write("relay.toml", settings.replace("host = \"a\"", "host = \"renamed\""));
+    members[0].start_relay();
+    settle(&members[0], &members, "user1");
+    settle(&members[1], &members, "user2");
+    assert_has(hub.run(&["XRANGE", "tierlock:events", "-", "+"]), "renamed");
+    assert_eq!(members.each_ref().map(|it| it.failures("alice")), [3, 3]);
+}

@@ -114,3 +114,58 @@ fn a_day_that_was_rotated_away_while_the_relay_was_down_is_read_and_its_windows_
     });
     assert_eq!((site.settle("user1"), site.mail.received("alice@").len()), (1, 1));
 }
+
+#[test]
+fn a_power_cut_repeats_nothing_though_the_clock_comes_back_slow() {
+    let mut site = Site::new(ONE_STRIKE, UNLIMITED);
+    lock(&site, 0);
+    site.wait("10m");
+    let mut session = site.login("user0").start();
+    (0..300).for_each(|_| drop(session.log_in(&["wrong"])));
+    drop(session);
+    lock(&site, 1);
+    wait_until_all_is_sent(&site, 1);
+    site.without_the_relay(|host| {
+        change(host, "truncate -s -700 $1");
+        host.set_time("2026-02-03T14:35:00Z");
+        lock(host, 2);
+    });
+    assert_one_mail_each(&site, 3);
+}
+
+#[test]
+fn a_boot_under_a_date_long_past_repeats_no_day_once_the_clock_is_set() {
+    let mut site = Site::new(ONE_STRIKE, UNLIMITED);
+    for number in 0..2 {
+        lock(&site, number);
+        wait_until_all_is_sent(&site, number);
+        site.wait("1day");
+    }
+    site.without_the_relay(|host| {
+        host.set_time("2026-02-04T15:00:00Z");
+        lock(host, 2);
+        host.set_time("2025-01-01T00:00:00Z");
+    });
+    eventually("the relay to go back", || {
+        let state: Value = serde_json::from_str(&read(site.path("relay/state.json"))).unwrap();
+        (state["memory"]["bookmark"]["ahead"].as_array()?.len() == 2).then_some(())
+    });
+    site.set_time("2026-02-04T16:00:00Z");
+    assert_one_mail_each(&site, 3);
+}
+
+#[test]
+fn alerts_go_on_after_logrotate_makes_a_file_for_another_group_or_the_policy_moves_the_journal() {
+    if !crate::is_root() {
+        return;
+    }
+    let site = Site::new(ONE_STRIKE, UNLIMITED);
+    lock(&site, 0);
+    change(&site, "mv $1 $1.1; install -m 640 -g 4 /dev/null $1");
+    lock(&site, 1);
+    site.mail.wait_for("user1@", 1);
+    site.write("tierlock.toml", read(site.conf()).replace("/journal\"", "/moved\""));
+    lock(&site, 2);
+    assert!(site.path("moved").exists());
+    assert_one_mail_each(&site, 3);
+}

@@ -167,3 +167,14 @@ fn names_from_a_directory_work_on_every_channel_or_the_log_says_why_not() {
     relay.wait_for("carol@ad.example.org gets no sms: that needs `phone`");
     relay.wait_for(&format!("{long} gets no push: that needs `push`"));
 }
+
+/// ntfy answers 403 to a token that is missing, or has no right to the topic.
+#[test]
+fn a_message_that_is_forbidden_goes_out_once_the_settings_are_corrected() {
+    let mut site = with_webhook(Host::new(ONE_STRIKE), "/forbidden");
+    site.login("bob").wrong();
+    site.relay.as_ref().unwrap().wait_for("403 Forbidden; it will be tried again");
+    let settings = Site::settings(site.address, "");
+    site.without_the_relay(|host| host.set_relay_settings(&settings));
+    assert_has(site.web.text("/webhook", 1), "bob");
+}

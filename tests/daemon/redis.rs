@@ -141,3 +141,25 @@ fn the_test_tries_redis_the_secret_and_the_broker_and_names_a_cluster() {
         assert_has(run.stdout, why);
     }
 }
+
+#[test]
+fn a_hosts_own_events_do_not_vouch_for_its_secret_and_a_name_used_twice_is_logged() {
+    let hub = new_loopback();
+    let _redis = Redis::start(hub, None);
+    let members = ["a", "b"].map(|name| Member::join(name, hub, ""));
+    let fleet = format!("host = \"c\"\nsecret = \"mistyped\"\nurl = \"redis://:s3cret@{hub}\"");
+    let outsider = Member::with(Host::on("/dev/shm", ""), hub, &fleet);
+    outsider.login("alice").from(STRANGER).wrong();
+    wait_for_metric(outsider.address, "fleet_events_total{result=\"sent\"} 1");
+    let test = |member: &Member| Run::of(&mut member.daemon_command("relay --test")).stdout;
+    assert_has(test(&outsider), "the secret was not compared");
+    settle(&members[0], &members, "user0");
+    assert_has(test(&outsider), "fleet: FAILED: none of the other hosts' 6 events is signed");
+    assert_has(test(&members[1]), "1 of the other hosts' 7 events are signed with another secret");
+
+    let relay = members[0].relay.as_ref().unwrap();
+    assert_lacks(relay.output(), "also named");
+    let namesake = Member::join("a", hub, "");
+    namesake.login("bob").from(STRANGER).wrong();
+    relay.wait_for("another host of the fleet is also named a");
+}

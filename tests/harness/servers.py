@@ -89,7 +89,7 @@ def status(path: str, headers, body: str, earlier_tries: int) -> int:
         return 503
     if name == "busy" and earlier_tries < 1:
         return 429
-    return 404 if name == "deleted" else 200
+    return {"deleted": 404, "forbidden": 403}.get(name, 200)
 
 
 class Endpoint(http.server.BaseHTTPRequestHandler):

@@ -25,13 +25,20 @@ pub struct Bookmark {
     recent: VecDeque<(u64, Time)>,
     /// Events up to this time have been read.
     floor: Time,
+    /// The clock has gone back behind `floor`, so the order of the lines must say what is old.
+    #[serde(default)]
+    was_set_back: bool,
+    /// How far the days had been read that the clock has gone back from.
+    #[serde(default)]
+    ahead: Vec<Position>,
 }
 
 impl Bookmark {
     /// Takes all that comes before `position` as read, and its day's rotated files too.
     pub fn at(dir: &Path, position: Position) -> Bookmark {
-        let (fingerprint, is_disturbed, recent, floor) = Default::default();
-        let mut bookmark = Bookmark { position, fingerprint, is_disturbed, recent, floor };
+        let (fingerprint, is_disturbed, recent, floor, was_set_back, ahead) = Default::default();
+        let mut bookmark =
+            Bookmark { position, fingerprint, is_disturbed, recent, floor, was_set_back, ahead };
         let Ok(day) = Day::open(dir, position.day) else { return bookmark };
         let mut read = Vec::new();
         let mut recall = |file: &std::fs::File, end: u64| {
@@ -48,7 +55,16 @@ impl Bookmark {
     }
 
     pub fn has_read(&self, event: &Event) -> bool {
-        event.time <= self.floor || self.recent.contains(&(digest(event), event.time))
+        event.time <= self.floor || self.is_recent(event)
+    }
+
+    /// Whether the lines before this one in its file have been read too, whatever their times.
+    pub(super) fn has_read_up_to(&self, event: &Event) -> bool {
+        self.was_set_back && self.is_recent(event)
+    }
+
+    fn is_recent(&self, event: &Event) -> bool {
+        self.recent.contains(&(digest(event), event.time))
     }
 
     pub(super) fn note(&mut self, event: &Event) {
@@ -60,15 +76,34 @@ impl Bookmark {
         }
     }
 
-    pub(super) fn begin_day(&mut self, day: Time) {
+    pub(super) fn begin_day(&mut self, dir: &Path, day: Time) {
+        let read = self.ahead.extract_if(.., |it| it.day <= day).filter(|it| it.day == day).max();
+        if let Some(position) = read {
+            return self.move_to(dir, position);
+        }
         self.position = Position { day, offset: 0 };
-        (self.fingerprint, self.is_disturbed) = (Some(files::digest(b"")), false);
+        (self.fingerprint, self.is_disturbed, self.was_set_back) =
+            (Some(files::digest(b"")), false, false);
     }
 
-    /// After the clock has been set back, an early time no longer shows that an event is old.
-    pub(super) fn allow_for_clock(&mut self, now: Time) {
+    fn move_to(&mut self, dir: &Path, position: Position) {
+        *self = Bookmark { ahead: std::mem::take(&mut self.ahead), ..Bookmark::at(dir, position) };
+    }
+
+    /// After the clock has been set back, lines may go to an earlier day's file again, and an early
+    /// time no longer shows that an event is old.
+    pub(super) fn allow_for_clock(&mut self, dir: &Path, now: Time) {
+        let reached = self.position;
+        if reached.day > now {
+            let days = tierlock_journal::days(dir).unwrap_or_default();
+            let left = days.iter().filter(|day| day.start > now && day.start <= reached.day);
+            self.ahead.extend(
+                left.map(|day| Position { day: day.start, offset: day.size() }.min(reached)),
+            );
+            self.move_to(dir, Position::end(dir, now));
+        }
         if self.floor > now {
-            self.floor = Time::default();
+            (self.floor, self.was_set_back) = (Time::default(), true);
         }
     }
 }

@@ -56,11 +56,7 @@ impl Follower {
     /// The next events. Empty at the end.
     pub fn read(&mut self) -> Batch {
         let now = now();
-        if self.bookmark.position.day > now {
-            // The clock was set back, and lines go to an earlier file again.
-            self.bookmark = Bookmark::at(&self.dir, Position::end(&self.dir, now));
-        }
-        self.bookmark.allow_for_clock(now);
+        self.bookmark.allow_for_clock(&self.dir, now);
         let batch = self.next_batch(now);
         self.outage.note("reading the journal", batch).unwrap_or_default()
     }
@@ -130,8 +126,11 @@ impl Follower {
     fn read_again(&mut self, day: &Day) -> Result<Batch> {
         let (bookmark, mut batch, mut found) = (&self.bookmark, Batch::new(), HashSet::new());
         let mut collect = |file: &File| {
+            let from_other_files = batch.len();
             files::scan(file, 0, |offset, event| {
-                if !bookmark.has_read(&event) && found.insert(digest(&event)) {
+                if bookmark.has_read_up_to(&event) {
+                    batch.truncate(from_other_files);
+                } else if !bookmark.has_read(&event) && found.insert(digest(&event)) {
                     batch.push((Position { offset, ..bookmark.position }, event));
                 }
                 true
@@ -156,7 +155,7 @@ impl Follower {
         while let Some(event) = reader.next_event()?.or_else(|| reader.next_unreported()) {
             batch.push((end, event));
         }
-        self.bookmark.begin_day(next);
+        self.bookmark.begin_day(&self.dir, next);
         self.last_file = None;
         Ok(batch)
     }

@@ -19,6 +19,7 @@ mod wording;
 
 use std::process::ExitCode;
 use std::sync::{Arc, Mutex, mpsc};
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use serde::de::DeserializeOwned;
@@ -111,6 +112,21 @@ fn sound_policy(files: &Files) -> Result<Config> {
     loaded.problem.map_or(Ok(loaded.config), |problem| Err(problem.into()))
 }
 
+/// Logins go to a new `journal.dir` at once, and a relay left at the old one would notice nothing.
+fn reload_when_the_journal_moves(current: &Current) -> ! {
+    let mut last_seen = current.get().config.journal.dir.clone();
+    loop {
+        std::thread::sleep(Duration::from_secs(5));
+        let relay = current.get();
+        let Ok(dir) = sound_policy(&relay.files).map(|policy| policy.journal.dir) else { continue };
+        if dir != last_seen && dir != relay.config.journal.dir {
+            log::info(format_args!("the journal has moved to {}", dir.display()));
+            let _ = signal_hook::low_level::raise(SIGHUP);
+        }
+        last_seen = dir;
+    }
+}
+
 pub fn run(files: Files, args: &Args) -> Result<ExitCode> {
     if args.keep_settings {
         return keeper::serve(&files.relay_conf);
@@ -125,7 +141,7 @@ pub fn run(files: Files, args: &Args) -> Result<ExitCode> {
     }
     let sandbox = if args.in_sandbox { None } else { sandbox::of_the_unit(&relay.files)? };
     match sandbox {
-        Some(sandbox) => sandbox.repeat_this_command(),
+        Some(sandbox) => sandbox.run_the_test(&relay.files.conf, &args.to),
         None => trial::run(&relay, &args.to),
     }
 }
@@ -149,6 +165,7 @@ fn serve(relay: Relay) -> Result<ExitCode> {
         }
         scope.spawn(move || fleet::run(current, &from_fleet));
         scope.spawn(move || escalation::run(current, outbox, links, &others_failures));
+        scope.spawn(move || reload_when_the_journal_moves(current));
         log::info("the relay is ready");
         for _ in hangups.forever() {
             let reloaded = current.get().reloaded(&mut keeper).and_then(|relay| {

@@ -48,16 +48,23 @@ impl Sandbox {
         Sandbox(settings.collect())
     }
 
-    pub fn repeat_this_command(&self) -> Result<ExitCode> {
-        println!("Testing in the sandbox of {UNIT}.");
-        let status = Command::new("systemd-run")
-            .args(["--quiet", "--pipe", "--wait", "--collect", "--same-dir"])
+    /// It starts where the service does, since the sandbox hides the folder that `sudo` is run in.
+    fn command(&self, policy: &Path, recipients: &[String]) -> Result<Command> {
+        let mut command = Command::new("systemd-run");
+        command
+            .args(["--quiet", "--pipe", "--wait", "--collect"])
             .args(self.0.iter().map(|setting| format!("--property={setting}")))
             .arg(std::env::current_exe()?)
-            .args(std::env::args_os().skip(1))
-            .arg("--in-sandbox")
-            .status()
-            .context("cannot run systemd-run")?;
+            .args(["relay", "--test", "--in-sandbox", "--conf"])
+            .arg(std::path::absolute(policy)?)
+            .args(recipients.iter().map(|to| format!("--to={to}")));
+        Ok(command)
+    }
+
+    pub fn run_the_test(&self, policy: &Path, recipients: &[String]) -> Result<ExitCode> {
+        println!("Testing in the sandbox of {UNIT}.");
+        let status =
+            self.command(policy, recipients)?.status().context("cannot run systemd-run")?;
         if !status.success() {
             println!(
                 "If the sandbox is the cause, open it with `systemctl edit tierlock-relay`: see SANDBOX in tierlockd(8)."
@@ -83,4 +90,16 @@ fn the_sandbox_is_the_service_section_of_the_unit_and_its_drop_ins() {
     );
     let is_foreign = |key: &&str| settings.iter().any(|setting| setting.starts_with(key));
     assert_eq!(["Exec", "Restart", "Wants", "WantedBy"].into_iter().find(is_foreign), None);
+}
+
+#[test]
+fn the_test_in_the_sandbox_needs_nothing_of_the_callers_folder() {
+    let command = Sandbox(Vec::new()).command(Path::new("p.toml"), &["+1 555".into()]).unwrap();
+    let args: Vec<_> = command.get_args().map(|arg| arg.to_str().unwrap()).collect();
+    let policy = std::env::current_dir().unwrap().join("p.toml");
+    assert_eq!(args[..4], ["--quiet", "--pipe", "--wait", "--collect"]);
+    assert_eq!(
+        args[5..],
+        ["relay", "--test", "--in-sandbox", "--conf", policy.to_str().unwrap(), "--to=+1 555"]
+    );
 }

@@ -52,7 +52,10 @@ pub fn run(relay: &Relay, named: &[String]) -> Result<ExitCode> {
             let shared = relay.ask::<()>(&Call::Share(Vec::new()));
             shared.context("Redis works, but the fleet's locks cannot be installed")
         };
-        report("fleet", fleet::test(settings).and_then(|found| installs().map(|()| found)));
+        report(
+            "fleet",
+            fleet::test(settings, &relay.host).and_then(|found| installs().map(|()| found)),
+        );
     }
     Ok(ExitCode::from(u8::from(has_failed)))
 }

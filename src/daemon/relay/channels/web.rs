@@ -147,7 +147,7 @@ fn retry(response: &Response<Body>) -> Retry {
         (429, None) => Retry::ChannelAfter(DEFAULT_PAUSE),
         (413 | 429 | 500.., Some(pause)) => Retry::ChannelAfter(pause),
         // Our credentials can be mended, and the other two only say "not now".
-        (401 | 407 | 408 | 425, _) => Retry::Later,
+        (401 | 403 | 407 | 408 | 425, _) => Retry::Later,
         (400..500, _) => Retry::Never,
         _ => Retry::Later,
     }

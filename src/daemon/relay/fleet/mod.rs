@@ -64,19 +64,36 @@ pub fn run(current: &Current, to_patterns: &SyncSender<Event>) -> ! {
     }
 }
 
-/// For `relay --test`. It adds nothing to the stream.
-pub fn test(fleet: &Fleet) -> Result<String> {
+/// For `relay --test`. It adds nothing to the stream. `host`'s own events say nothing of the secret.
+pub fn test(fleet: &Fleet, host: &str) -> Result<String> {
     let mut stream = Stream::new(fleet);
     stream.reconnect()?;
-    let entries = stream.read(None)?;
-    let forged = entries.iter().filter(|entry| matches!(entry, Entry::Forged)).count();
+    let (mut signed, mut forged) = (0, 0);
+    while let entries = stream.read(None)?
+        && !entries.is_empty()
+    {
+        for entry in entries {
+            match entry {
+                Entry::Fact(_, fact) if fact.key.host == host => {}
+                Entry::Forged => forged += 1,
+                _ => signed += 1,
+            }
+        }
+    }
     ensure!(
-        entries.is_empty() || forged < entries.len(),
-        "none of the stream's first {forged} events is signed with this `secret`"
+        signed > 0 || forged == 0,
+        "none of the other hosts' {forged} events is signed with this `secret`"
     );
-    Ok(match entries.len() - forged {
-        0 => "Redis takes writes; the stream is empty, so the secret was not compared".into(),
-        _ => "Redis takes writes, and the stream's events are signed with this secret".into(),
+    Ok(match (signed, forged) {
+        (0, _) => {
+            "Redis takes writes; no other host has sent anything, so the secret was not compared"
+                .into()
+        }
+        (_, 0) => "Redis takes writes, and the stream's events are signed with this secret".into(),
+        _ => format!(
+            "Redis takes writes, but {forged} of the other hosts' {} events are signed with another secret",
+            signed + forged
+        ),
     })
 }
 
@@ -88,6 +105,8 @@ struct Member<'a> {
     /// Until the stream has been read once, the history may lack a reset of what it holds.
     last_sync: Option<Time>,
     is_connected: bool,
+    /// How many of the facts that this relay has sent it has yet to read back.
+    echoes_due: usize,
     started: Time,
     compacted: Instant,
     to_patterns: &'a SyncSender<Event>,
@@ -96,6 +115,7 @@ struct Member<'a> {
     redis_outage: Outage,
     broker_outage: Outage,
     disk_outage: Outage,
+    has_met_a_namesake: bool,
 }
 
 impl<'a> Member<'a> {
@@ -110,6 +130,7 @@ impl<'a> Member<'a> {
             history: History::new(&relay.host, relay.config.account.familiar_for, clearings, now()),
             last_sync: None,
             is_connected: false,
+            echoes_due: 0,
             started: now(),
             compacted: Instant::now(),
             to_patterns,
@@ -118,6 +139,7 @@ impl<'a> Member<'a> {
             redis_outage: Outage::default(),
             broker_outage: Outage::default(),
             disk_outage: Outage::default(),
+            has_met_a_namesake: false,
         }
     }
 
@@ -168,8 +190,22 @@ impl<'a> Member<'a> {
         self.stream.send(&unsent)?;
         self.relay.metrics.fleet_events.with_label_values(&["sent"]).inc_by(unsent.len() as u64);
         let wait = Some(TICK).filter(|_| unsent.is_empty());
-        self.stream.read(wait)?.into_iter().for_each(|entry| _ = self.receive(entry));
+        let entries = self.stream.read(wait)?;
+        let echoes = entries.into_iter().filter_map(|entry| self.receive(entry)).count();
+        self.count_echoes(unsent.len(), echoes);
         Ok(())
+    }
+
+    /// More facts under this host's name than it has sent can only be another host's.
+    fn count_echoes(&mut self, sent: usize, read: usize) {
+        let left = (self.echoes_due + sent).checked_sub(read);
+        self.echoes_due = left.unwrap_or(0);
+        if left.is_none() && !std::mem::replace(&mut self.has_met_a_namesake, true) {
+            log::error(format_args!(
+                "another host of the fleet is also named {}, so the two share no failures or locks; give each its own `host` under [fleet]",
+                self.relay.host
+            ));
+        }
     }
 
     /// Reads the whole stream, and queues this host's facts that it lacks or will soon drop.
@@ -184,7 +220,7 @@ impl<'a> Member<'a> {
             own.extend(entries.into_iter().filter_map(|entry| self.receive(entry)));
         }
         self.history.send_all_but(&own, now());
-        self.last_sync = Some(now());
+        (self.last_sync, self.echoes_due, self.has_met_a_namesake) = (Some(now()), 0, false);
         Ok(())
     }
 

@@ -106,17 +106,16 @@ impl History {
         true
     }
 
-    /// The key under which the history has this fact.
+    /// The key under which the history has this fact. Its line may have moved, and its host may have
+    /// sent it again under a new name.
     fn key_of(&self, fact: &Fact) -> Option<&Key> {
-        let first = Key { position: Default::default(), ..fact.key.clone() };
+        let first = Key { at: fact.key.at, host: String::new(), position: Default::default() };
         let is_same = |(key, known): &(&Key, &Arc<Fact>)| {
             **key == fact.key
                 || (known.detail.line.is_some() && known.detail.line == fact.detail.line)
         };
         fact.names().iter().filter_map(|name| self.by_name.get(name)).find_map(|facts| {
-            let mut moment = facts
-                .range(&first..)
-                .take_while(|(key, _)| key.at == first.at && key.host == first.host);
+            let mut moment = facts.range(&first..).take_while(|(key, _)| key.at == first.at);
             moment.find(is_same).map(|(key, _)| key)
         })
     }
