@@ -124,7 +124,7 @@ fn each_finding_is_made_and_its_fix_clears_it() {
     };
     let unix = "auth     sufficient pam_unix.so";
     let ungated = without(stacks::FAILLOCK_AUTHSUCC, "preauth");
-    let cases: [(&str, &str, &str, &str, &str); 27] = [
+    let cases: [(&str, &str, &str, &str, &str); 29] = [
         (
             DEBIAN,
             "module_unknown",
@@ -235,6 +235,20 @@ fn each_finding_is_made_and_its_fix_clears_it() {
             "fault missing-module",
             "install tierlock",
         ),
+        (
+            DEBIAN,
+            "account  required",
+            "account required pam_gone.so\naccount required",
+            "fault missing-module",
+            "pam_gone.so",
+        ),
+        (
+            DEBIAN,
+            "account  required",
+            "session required pam_gone.so\naccount required",
+            "fault missing-module",
+            "pam_gone.so",
+        ),
         (DEBIAN, "preauth", "preauth conf=/nowhere.toml", "fault config", "no such file"),
         (DEBIAN, line("preauth"), "", "warning missing-line", "preauth` ahead"),
         (DEBIAN, line("authsucc"), "", "warning missing-line", "authsucc` at the end"),
@@ -328,5 +342,25 @@ fn files_that_libpam_chokes_on_get_an_answer_that_names_the_cause() {
         }
         write_stack(&host, &format!("part{depth}"), DEBIAN);
         assert_has(faults(&host).concat(), cause);
+    }
+}
+
+#[test]
+fn a_wrong_password_that_another_line_may_let_by_is_a_warning() {
+    let verifier = "auth [success=ignore default=die] pam_tierlock.so preauth\nauth sufficient pam_unix.so\n\
+                    auth [default=ignore] pam_tierlock.so authfail\n";
+    let deny = "auth requisite pam_deny.so\n";
+    let condition = "auth [success=1 default=ignore] pam_succeed_if.so user ingroup ops\n";
+    for (stack, is_doubtful) in [
+        (format!("auth required pam_debug.so\n{verifier}"), true),
+        (format!("auth required pam_debug.so\n{verifier}{deny}"), false),
+        (format!("{verifier}auth optional pam_debug.so\n"), true),
+        (format!("{verifier}auth required pam_debug.so\n"), false),
+        (format!("{verifier}{condition}{deny}auth required pam_permit.so\n"), true),
+    ] {
+        let host = host_with(&stack);
+        write_stack(&host, "sshd", "@include common-auth\n");
+        let found = findings(&host).concat();
+        assert_eq!(found.contains("warning wrong-password-passes"), is_doubtful, "{stack}{found}");
     }
 }

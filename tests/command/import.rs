@@ -199,3 +199,25 @@ fn a_users_own_tally_file_can_harm_nobody_else() {
     assert_lacks(host.tierlock("status alice").ok(), "\x1b");
     host.login("bob").from(HOME).assert_open();
 }
+
+#[test]
+fn lines_whose_meaning_no_policy_keeps_are_named() {
+    let host = faillock_only("");
+    let said = |stack: &str| {
+        host.write("pam.d/old", stack);
+        import(&host, &format!("--pam-dir {}", host.path("pam.d").display())).ok()
+    };
+    let [preauth, unix, authfail] = [
+        "auth required pam_faillock.so preauth\n",
+        "auth sufficient pam_unix.so\n",
+        "auth [default=die] pam_faillock.so authfail\n",
+    ];
+    let exempt = "auth [success=1 default=ignore] pam_succeed_if.so user in bob\n";
+    let dir =
+        format!("auth required pam_faillock.so preauth dir={}\n", host.path("tallies").display());
+    assert_lacks(said(&[preauth, exempt, unix, authfail].concat()), "/old:");
+    assert_has(said(&[exempt, preauth, unix, authfail].concat()), "old:1 leads some logins round");
+    assert_has(said(&[preauth, unix, exempt, authfail].concat()), "old:3 leads some logins round");
+    assert_has(said(&[unix, authfail].concat()), "old:2 counts failures, but");
+    assert_has(said(&[&dir, unix, authfail].concat()), "old:1: remove `dir=`");
+}

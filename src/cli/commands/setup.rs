@@ -16,7 +16,7 @@ use crate::faillock::Faillock;
 use crate::faillock::carry::carry_over;
 use crate::options::Options;
 use crate::output::{self, count};
-use crate::setup::{self, Plan, Record, State};
+use crate::setup::{self, OldLocks, Plan, Record, State};
 use crate::stack::Stacks;
 
 #[derive(clap::Subcommand)]
@@ -61,10 +61,18 @@ pub fn run(options: &Options, command: &Command) -> Result<ExitCode> {
     // `disable` may bring back a fault that the host had before.
     let original = observe.is_none().then(|| record.old_stacks()).transpose()?;
     let breakage = |after: &Stacks| match &original {
-        Some(original) if setup::breakage(original, after).is_empty() => Vec::new(),
-        _ => setup::breakage(&before, after),
+        Some(original) if setup::breakage(original, after, true).is_empty() => Vec::new(),
+        _ => setup::breakage(&before, after, original.is_some()),
     };
     let mut faults = breakage(&plan.stacks);
+    let was_harmless = old_record.observes_beside_faillock
+        || matches!(State::of(&before, &policy()), State::Off | State::Observing);
+    let takes_over = was_harmless && observe == Some(false) && !setup::is_policy_observing();
+    let old_locks = match faillock.as_ref().filter(|_| takes_over) {
+        Some(faillock) => OldLocks::find(&Context::with(policy(), false).engine, faillock)?,
+        None => OldLocks::default(),
+    };
+    plan.notes.extend(old_locks.notes());
     if faults.is_empty() && is_dry_run {
         if let Some(faillock) = faillock.filter(|it| it.is_active() && !plan.is_empty()) {
             let standings = faillock.standings(&options.context()?.engine)?;
@@ -73,7 +81,9 @@ pub fn run(options: &Options, command: &Command) -> Result<ExitCode> {
         }
     } else if faults.is_empty() && !plan.is_empty() {
         let made = match &faillock {
-            Some(faillock) => record.back_up(&plan).and_then(|()| enable(&mut plan, faillock)),
+            Some(faillock) => {
+                record.back_up(&plan).and_then(|()| enable(&mut plan, faillock, &old_locks))
+            }
             None => plan.apply(),
         };
         faults = breakage(&Stacks::new(None));
@@ -89,10 +99,11 @@ pub fn run(options: &Options, command: &Command) -> Result<ExitCode> {
 }
 
 /// The policy and the locks are in place before the first login meets the module.
-fn enable(plan: &mut Plan, faillock: &Faillock) -> Result<()> {
+fn enable(plan: &mut Plan, faillock: &Faillock, old_locks: &OldLocks) -> Result<()> {
     plan.write_files_in("/etc/security")?;
     if faillock.is_active() {
         let context = Context::with(policy(), false);
+        old_locks.lift_outdated(&context.engine, &context.actor()?)?;
         let standings = faillock.standings(&context.engine)?;
         plan.notes.push(carry_over(&standings, &context.engine, &context.actor()?)?.to_string());
     }
@@ -161,7 +172,7 @@ fn report(
     };
     let is_changed = !plan.is_empty() && faults.is_empty();
     let mut notes = if is_changed || !left.is_empty() { plan.notes.clone() } else { Vec::new() };
-    if observe == Some(false) && state == State::Observing {
+    if observe == Some(false) && state == State::Observing && faults.is_empty() {
         notes.push(
             "The policy says mode = \"observe\", so tierlock refuses nobody and pam_faillock is left \
              in force. Remove that key, and run this again.".into(),

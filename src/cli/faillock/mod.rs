@@ -12,7 +12,7 @@ pub use convert::Conversion;
 pub use settings::Settings;
 pub use tally::parse_tally;
 
-use crate::stack::{Entry, Line, Stacks};
+use crate::stack::{Action, Entry, Line, Role, Stacks};
 
 /// The settings under which some services run.
 pub struct Usage {
@@ -37,6 +37,13 @@ impl Faillock {
             let Some(settings) = deciding(&Entry::lines(&auth), conf, &mut remarks)? else {
                 continue;
             };
+            remarks.extend(exemptions(&auth).into_iter().map(|condition| {
+                format!(
+                    "{} leads some logins round pam_faillock, and the policy does not spare them. \
+                     Give them an [[override]] with `exempt = true`, or tierlock may lock them.",
+                    condition.place
+                )
+            }));
             match usages.iter_mut().find(|usage| usage.settings == settings) {
                 Some(usage) => usage.services.push(service),
                 None => usages.push(Usage { services: vec![service], settings }),
@@ -61,6 +68,26 @@ impl Faillock {
     }
 }
 
+/// The conditions that jump over a line of pam_faillock's.
+fn exemptions(entries: &[Entry]) -> Vec<&Line> {
+    let mut found = Vec::new();
+    for (index, entry) in entries.iter().enumerate() {
+        let skips_faillock = |&(_, action): &(&str, Action)| {
+            let Action::Skip(count) = action else { return false };
+            let mut skipped = entries.iter().skip(index + 1).take(count);
+            skipped.any(|it| matches!(it, Entry::Line(line) if line.name() == "faillock"))
+        };
+        match entry {
+            Entry::Substack(inner) => found.extend(exemptions(inner)),
+            Entry::Line(line) if line.role() == Role::Condition => {
+                found.extend(line.control.0.iter().any(skips_faillock).then_some(line));
+            }
+            Entry::Line(_) => {}
+        }
+    }
+    found
+}
+
 /// Each line has settings of its own, and the first that can refuse decides who is locked.
 fn deciding(
     auth: &[&Line],
@@ -75,6 +102,13 @@ fn deciding(
     else {
         return Ok(None);
     };
+    if first.has_arg("authfail") {
+        remarks.push(format!(
+            "{} counts failures, but with no `preauth` or `authsucc` line pam_faillock refuses \
+             nobody there. tierlock does.",
+            first.place
+        ));
+    }
     for (line, _) in lines.iter().filter(|(_, other)| !other.locks_like(settings)) {
         remarks.push(format!(
             "The settings at {} differ from those at {}. The move takes the latter.",

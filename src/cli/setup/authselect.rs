@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context as _, Result};
+use anyhow::{Context as _, Result, ensure};
 use tierlock_system::files;
 
 use super::content::Content;
@@ -19,6 +19,8 @@ const TOOL: &str = "authselect";
 const DIR: &str = "/etc/authselect";
 const PROFILE: &str = "custom/tierlock";
 pub const PROFILE_DIR: &str = "/etc/authselect/custom/tierlock";
+/// The fixed profile that release 0.1.0 shipped and selected.
+const RETIRED_PROFILE: &str = "tierlock";
 const FAILLOCK: &str = "with-faillock";
 
 #[derive(Clone, PartialEq)]
@@ -29,6 +31,7 @@ struct Selection {
 
 pub fn enable(plan: &mut Plan, record: &mut Record, replaces_faillock: bool) -> Result<()> {
     let Some(current) = Selection::current() else { return Ok(()) };
+    ensure!(current.profile != RETIRED_PROFILE, "{}", leave_retired_profile()?);
     let has_feature = current.features.iter().any(|feature| feature == FAILLOCK);
     let is_ours = current.profile == PROFILE;
     let is_wanted = !plan.stacks.unprotected().is_empty()
@@ -71,7 +74,11 @@ pub fn enable(plan: &mut Plan, record: &mut Record, replaces_faillock: bool) -> 
 }
 
 pub fn disable(plan: &mut Plan, record: &Record, edited: &BTreeSet<PathBuf>) -> Result<()> {
-    let (Some(current), Some(profile)) = (Selection::current(), &record.authselect_profile) else {
+    let current = Selection::current();
+    if current.as_ref().is_some_and(|it| it.profile == RETIRED_PROFILE) {
+        plan.notes.push(leave_retired_profile()?);
+    }
+    let (Some(current), Some(profile)) = (current, &record.authselect_profile) else {
         return Ok(());
     };
     if edited.iter().any(|path| path.starts_with(PROFILE_DIR)) {
@@ -91,6 +98,17 @@ pub fn disable(plan: &mut Plan, record: &Record, edited: &BTreeSet<PathBuf>) -> 
     }
     let mut profile_files = record.files.iter().filter(|path| path.starts_with(PROFILE_DIR));
     profile_files.try_for_each(|path| plan.write(path, record.before(path)?))
+}
+
+/// Without that profile's files, nothing shows whether the stacks have been edited since.
+fn leave_retired_profile() -> Result<String> {
+    let before = Content::at(&Record::dir().with_file_name("authselect-before"))?.into_bytes();
+    let before = String::from_utf8_lossy(&before);
+    Ok(format!(
+        "authselect's profile `{RETIRED_PROFILE}` is no longer shipped. Save any edits of yours in \
+         /etc/authselect, run `authselect select {} --force`, and then run this again.",
+        if before.trim().is_empty() { "sssd" } else { before.trim() }
+    ))
 }
 
 /// Whether only authselect should put this file back.

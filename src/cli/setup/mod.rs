@@ -6,6 +6,7 @@ mod by_hand;
 mod content;
 mod edit;
 mod lines;
+mod old_locks;
 mod pam_auth_update;
 mod plan;
 mod record;
@@ -21,6 +22,7 @@ use crate::faillock::Faillock;
 use crate::stack::{Entry, Role, Stacks};
 use content::Content;
 
+pub use old_locks::OldLocks;
 pub use plan::Plan;
 pub use record::Record;
 pub use verify::breakage;
@@ -46,6 +48,7 @@ pub fn enable(record: &mut Record, is_observing: bool) -> Result<(Plan, Faillock
 
     let replaces = !is_observing && !is_policy_observing();
     record.has_replaced_faillock |= replaces && faillock.is_active();
+    record.observes_beside_faillock = !replaces && faillock.is_active();
     pam_auth_update::enable(&mut plan, record, replaces)?;
     authselect::enable(&mut plan, record, replaces)?;
     by_hand::enable(&mut plan, replaces)?;

@@ -20,6 +20,8 @@ use crate::stack::Stacks;
 pub struct Record {
     pub files: BTreeSet<PathBuf>,
     pub has_replaced_faillock: bool,
+    /// pam_faillock has the last word on who is locked until it is replaced.
+    pub observes_beside_faillock: bool,
     pub(super) used_pam_auth_update: bool,
     /// pam_faillock's profiles, which were turned off.
     pub(super) faillock_profiles: BTreeSet<String>,

@@ -11,7 +11,8 @@ use crate::stack::{Entry, Line, PHASES, Role, Stacks, passes};
 const TRIALS: u32 = 300;
 
 /// The faults that are new, and any other change in who gets in while nobody is locked.
-pub fn breakage(before: &Stacks, after: &Stacks) -> Vec<Finding> {
+/// A service may change if that clears a fault, and when undoing, if it has one at all.
+pub fn breakage(before: &Stacks, after: &Stacks, is_undoing: bool) -> Vec<Finding> {
     // In this mode, pam_faillock may stay.
     let config = Config { mode: Mode::Observe, ..Config::default() };
     let faults = |stacks| {
@@ -19,17 +20,23 @@ pub fn breakage(before: &Stacks, after: &Stacks) -> Vec<Finding> {
         findings.retain(|it| it.is_fault() && !["unprotected", "permissions"].contains(&it.id));
         findings
     };
-    let old = faults(before);
-    let had = |id: Option<&str>, service: &String| {
-        old.iter().any(|it| id.is_none_or(|id| id == it.id) && it.services.contains(service))
+    let (old, now) = (faults(before), faults(after));
+    let has = |faults: &[Finding], id: &str, service: &String| {
+        faults.iter().any(|it| it.id == id && it.services.contains(service))
     };
-    let mut new = faults(after);
-    new.retain(|it| !it.services.iter().all(|service| had(Some(it.id), service)));
+    let may_change = |service: &String| {
+        let mut own = old.iter().filter(|it| it.services.contains(service));
+        own.any(|it| is_undoing || !has(&now, it.id, service))
+    };
+    let mut services = before.services();
+    services.retain(|service| !may_change(service));
+    let mut new = now;
+    new.retain(|it| !it.services.iter().all(|service| has(&old, it.id, service)));
     if !new.is_empty() {
         return new;
     }
     let mut tried = BTreeSet::new();
-    for service in before.services().iter().filter(|service| !had(None, service)) {
+    for service in &services {
         for phase in PHASES {
             let [old, new] = [before, after].map(|it| it.read(service, phase).unwrap_or_default());
             let shapes = [shape(&old), shape(&new)];
@@ -74,7 +81,11 @@ fn are_alike(phase: &str, old: &[Entry], new: &[Entry]) -> bool {
                     "user_unknown",
                     "ignore",
                 ];
-                answers[hasher.finish() as usize % answers.len()]
+                match answers[hasher.finish() as usize % answers.len()] {
+                    // pam_unix always has a verdict.
+                    "ignore" if line.name() == "unix" => "auth_err",
+                    answer => answer,
+                }
             }
         };
         passes(old, answer) == passes(new, answer)

@@ -60,7 +60,8 @@ impl Stacks {
 
     /// The name of every file but the copies that editors and package managers leave.
     pub fn names(&self) -> BTreeSet<String> {
-        let marks = [".dpkg-", ".rpm", ".pac", ".pam-", ".bak", ".orig", ".old", ".save", "~"];
+        let marks =
+            [".dpkg-", ".rpm", ".pac", ".pam-", ".bak", "backup", ".orig", ".old", ".save", "~"];
         let items = self.dirs.iter().flat_map(fs::read_dir).flatten().flatten();
         items
             .filter(|item| item.path().is_file())

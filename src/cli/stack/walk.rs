@@ -32,6 +32,8 @@ pub struct Ending {
     pub was_wrong: bool,
     /// Another way to authenticate succeeded.
     pub was_vouched_for: bool,
+    /// It stands where such a way would: it ends or leaves the stack, or decides after a verifier.
+    pub was_plainly_vouched_for: bool,
     /// The administrator's own condition skipped a line.
     pub was_branched: bool,
     /// It did so after the last verifier, so it may be meant to let the user by.
@@ -155,6 +157,8 @@ fn unknown_outcomes(line: &Line, path: Ending) -> Outcomes<Ending> {
             path.has_password = true;
             path.was_vouched_for |=
                 value == "success" && (action == Action::Ok || action.branches());
+            let decides = action == Action::Ok && path.was_asked && !line.is_optional();
+            path.was_plainly_vouched_for |= value == "success" && (decides || action.branches());
         }
         path.was_branched |= action.branches();
         path.was_waved_by |= action.branches();

@@ -94,3 +94,23 @@ fn an_edit_is_never_overwritten() {
     setup(&machine, "disable");
     assert_eq!(snapshot(&machine), before);
 }
+
+#[test]
+fn a_host_on_the_retired_profile_is_told_the_way_back() {
+    let Some(machine) = with_authselect(FEATURES) else { return };
+    machine
+        .sh("cd /usr/share/authselect/default; cp -r sssd tierlock
+            sed -i '/pam_faillock/{s/faillock/tierlock/;s/{.*//}' tierlock/system-auth
+            authselect select tierlock; rm -r tierlock; mkdir -p /var/lib/tierlock
+            echo sssd with-mkhomedir > /var/lib/tierlock/authselect-before")
+        .ok();
+    let (before, advice) = (snapshot(&machine), "authselect select sssd with-mkhomedir --force");
+    for verb in ["enable", "disable"] {
+        let run = machine.sh(&format!("tierlock setup {verb}"));
+        assert_ne!(run.code, 0);
+        assert_has(run.text(), advice);
+    }
+    assert_eq!(snapshot(&machine), before);
+    machine.sh(advice).ok();
+    assert_eq!(setup(&machine, "enable")["state"], "enforcing");
+}

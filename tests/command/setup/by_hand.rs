@@ -113,6 +113,30 @@ fn observing_leaves_pam_faillock_in_force_until_the_move() {
 }
 
 #[test]
+fn whoever_pam_faillock_admits_is_open_after_observing_or_a_second_move() {
+    let Some(machine) = installed() else { return };
+    let account = "account required pam_faillock.so\naccount required pam_unix.so\n";
+    lay_out(&machine, &STIG.replace("deny=3", "deny=1 unlock_time=0"));
+    machine.write("/etc/pam.d/common-account", account);
+    machine.write("/etc/pam.d/system-auth.backup", STIG.lines().nth(2).unwrap());
+    machine.sh("tierlock setup enable --observe; tierlock lock carol --for 1h").ok();
+    for _ in 0..2 {
+        fail(&machine, "alice", 1);
+        machine.sh("[ -s /run/faillock/alice ] || tierlock setup disable").ok();
+        machine.sh("faillock --user alice --reset").ok();
+        // As the installation page has it, the policy stops observing before `enable` runs.
+        machine.sh("rm -f /etc/security/tierlock.d/*").ok();
+        assert_eq!(machine.status("alice")["locked"], true);
+        let notes = setup(&machine, "enable")["notes"].to_string();
+        assert_has(&notes, "though tierlock had a lock: alice.");
+        assert_has(&notes, "`tierlock reset` lifts: carol.");
+        assert!(su(&machine, "alice", PASSWORD));
+        assert_eq!(machine.status("carol")["locked"], true);
+    }
+    machine.sh("grep pam_faillock /etc/pam.d/system-auth.backup").ok();
+}
+
+#[test]
 fn disable_keeps_an_edit_that_was_made_after_enable() {
     let Some(machine) = installed() else { return };
     let edit = "auth optional pam_warn.so\n";
@@ -137,12 +161,15 @@ fn a_change_that_would_alter_who_gets_in_is_not_made() {
         "auth     required   pam_env.so",
         "auth optional pam_cap.so\nauth required pam_oath.so",
     );
-    lay_out(&machine, &stacks);
-    let before = snapshot(&machine);
-    let run = machine.sh("tierlock setup enable");
-    assert_eq!(run.code, 1, "{run:?}");
-    assert_has(run.stderr, "sshd would pass other logins");
-    assert_eq!(snapshot(&machine), before);
+    let faulty = stacks.replace("== sshd\n", "== sshd\nsession required pam_gone.so\n");
+    for stacks in [stacks, faulty] {
+        lay_out(&machine, &stacks);
+        let before = snapshot(&machine);
+        let run = machine.sh("tierlock setup enable");
+        assert_eq!(run.code, 1, "{run:?}");
+        assert_has(run.stderr, "sshd would pass other logins");
+        assert_eq!(snapshot(&machine), before);
+    }
 }
 
 #[test]

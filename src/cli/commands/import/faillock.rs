@@ -1,5 +1,6 @@
 //! `tierlock import faillock`
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, ensure};
@@ -11,6 +12,7 @@ use crate::faillock::carry::carry_over;
 use crate::faillock::{Conversion, Faillock};
 use crate::options::Options;
 use crate::output;
+use crate::stack::{Entry, Place, Stacks};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -40,7 +42,7 @@ pub fn run(options: &Options, args: &Args) -> Result<()> {
         usages.for_each(|usage| usage.settings.dir.clone_from(dir));
     }
     let target: &Path = options.conf();
-    let Conversion { new_file, differences, config } = faillock.conversion(target)?;
+    let Conversion { new_file, mut differences, config } = faillock.conversion(target)?;
     let actor = Context::with(config, options.json).actor()?;
     if let Some(contents) = &new_file {
         files::replace(target, contents, 0o644)
@@ -48,6 +50,13 @@ pub fn run(options: &Options, args: &Args) -> Result<()> {
     }
     let engine = options.context()?.engine;
     let carried = carry_over(&faillock.standings(&engine)?, &engine, &actor)?;
+
+    differences.extend(lines_with_dir(&options.stacks()).into_iter().map(|place| {
+        format!(
+            "{place}: remove `dir=` when you swap the module's name. With it, tierlock begins an \
+             empty store there, and everyone who is locked goes free."
+        )
+    }));
 
     let (policy, target) = (faillock.policy(), target.display());
     let list = listed(&differences, "");
@@ -59,6 +68,16 @@ pub fn run(options: &Options, args: &Args) -> Result<()> {
         Some(_) => output::print(format_args!("{list}\nWrote {target}. {carried}")),
         None => output::print(format_args!("{list}\n{target} is unchanged. {carried}")),
     }?)
+}
+
+fn lines_with_dir(stacks: &Stacks) -> BTreeSet<Place> {
+    let mut places = BTreeSet::new();
+    for auth in stacks.services().iter().flat_map(|service| stacks.read(service, "auth")) {
+        let theirs = Entry::lines(&auth).into_iter().filter(|line| line.name() == "faillock");
+        let with_dir = theirs.filter(|line| line.args.iter().any(|it| it.starts_with("dir=")));
+        places.extend(with_dir.map(|line| line.place.clone()));
+    }
+    places
 }
 
 fn listed(differences: &[String], prefix: &str) -> String {

@@ -3,6 +3,9 @@
 use crate::doctor::Finding;
 use crate::stack::{Action, Entry, Line, Role, Scenario, Walk};
 
+const END_IN_DENY: &str = "a failed verifier must end in `auth requisite pam_deny.so`; \
+                           check the jump counts and each `sufficient`";
+
 /// The first line of each module that decides on a password.
 pub fn verifiers(auth: &[Entry]) -> Vec<&Line> {
     let mut lines = Entry::lines(auth);
@@ -41,12 +44,20 @@ pub fn check(auth: &[Entry]) -> Vec<Finding> {
         return vec![Finding::fault(
             "wrong-password-passes",
             format!("{}: a wrong password can pass this stack", first.place),
-            "a failed verifier must end in `auth requisite pam_deny.so`; \
-             check the jump counts and each `sufficient`",
+            END_IN_DENY,
         )];
     }
+    let may_pass = !first.is_optional()
+        && wrong.can(|it| it.passed && it.was_wrong && !it.was_plainly_vouched_for);
+    let doubt = may_pass.then(|| {
+        let problem = format!(
+            "{}: a wrong password passes this stack if a condition or another module succeeds",
+            first.place
+        );
+        Finding::warning("wrong-password-passes", problem, END_IN_DENY)
+    });
     let refused = verifiers.iter().filter_map(|verifier| right_password(auth, verifier));
-    refused.chain(skipped_factor(auth, &verifiers)).collect()
+    refused.chain(skipped_factor(auth, &verifiers)).chain(doubt).collect()
 }
 
 fn right_password(auth: &[Entry], verifier: &Line) -> Option<Finding> {

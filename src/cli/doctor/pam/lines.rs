@@ -6,17 +6,17 @@ use tierlock_config::Config;
 
 use super::{Service, auth};
 use crate::doctor::{Finding, host};
-use crate::stack::{Entry, Line, Role, Scenario, Walk, passes};
+use crate::stack::{Entry, Line, PHASES, Role, Scenario, Walk, is_login_service, passes};
 
 pub const REWRITE: &str = "correct that line; pam.conf(5) gives the syntax";
 
 /// Lines that libpam cannot parse or load. Each is a fault only where it shuts people out.
 pub fn unusable(service: &Service) -> Vec<Finding> {
     let (mut findings, mut seen) = (Vec::new(), BTreeSet::new());
-    for (index, entries) in service.phases().into_iter().enumerate() {
+    for (phase, entries) in PHASES.into_iter().zip(service.phases()) {
         let lines = Entry::lines(entries);
         let flawed: Vec<&Line> = lines.iter().copied().filter(|it| it.flaw.is_some()).collect();
-        let is_auth = index == 0;
+        let is_auth = phase == "auth";
         if !flawed.is_empty() {
             let is_shut = !can_pass(entries) || (is_auth && auth::shuts_someone_out(entries));
             for line in flawed {
@@ -25,8 +25,8 @@ pub fn unusable(service: &Service) -> Vec<Finding> {
                     findings.push(flaw(line).fault_if(is_shut));
                 }
             }
-        } else if is_auth {
-            findings.extend(needed_and_missing(entries).map(missing));
+        } else if is_auth || (phase != "password" && is_login_service(service.name)) {
+            findings.extend(needed_and_missing(entries, is_auth).map(missing));
         }
     }
     findings
@@ -51,15 +51,16 @@ fn flaw(line: &Line) -> Finding {
     Finding::fault("stack-syntax", format!("{}: {cause}", line.place), fix)
 }
 
-/// The module for lack of which no password passes.
-fn needed_and_missing(entries: &[Entry]) -> Option<&Line> {
+/// The module for lack of which no login passes.
+fn needed_and_missing(entries: &[Entry], is_auth: bool) -> Option<&Line> {
     let mut absent = Entry::lines(entries);
     absent.retain(|line| line.file.is_none());
     let likeliest = absent.iter().min_by_key(|line| !line.action_on("module_unknown").refuses())?;
     let admits = |as_installed| {
-        auth::verifiers(entries).into_iter().map(Some).any(|verifier| {
+        let verifiers = auth::verifiers(entries).into_iter().map(Some);
+        verifiers.chain([None]).any(|verifier| {
             Walk::through(entries, Scenario { verifier, as_installed, ..Scenario::default() })
-                .admits()
+                .can(|it| it.passed && (it.was_right || !is_auth))
         })
     };
     (admits(false) && !admits(true)).then_some(likeliest)
