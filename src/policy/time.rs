@@ -127,6 +127,10 @@ impl fmt::Display for Span {
 impl FromStr for Time {
     type Err = humantime::TimestampError;
     fn from_str(text: &str) -> Result<Time, Self::Err> {
+        // humantime would take any offset after a fraction of a second for UTC.
+        if text.contains('+') && !text.ends_with("+00:00") {
+            return Err(humantime::TimestampError::InvalidFormat);
+        }
         humantime::parse_rfc3339_weak(text).map(Time::from)
     }
 }

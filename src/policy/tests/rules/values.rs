@@ -26,6 +26,7 @@ fn lengths_print_in_their_largest_exact_unit() {
 fn times_are_rfc_3339_and_never_overflow() {
     let time: Time = "2026-02-03T14:32:18.250Z".parse().unwrap();
     assert_eq!(time, Time(1_770_129_138_250));
+    assert!("2026-02-03T14:32:18.250+05:30".parse::<Time>().is_err());
     assert_eq!((time - span("1m")).to_string(), "2026-02-03T14:31:18.250Z");
     assert_eq!((time + Span::FOREVER).to_second(), "9999-12-31T23:59:59Z");
 }
