@@ -5,14 +5,16 @@ use std::time::{Duration, Instant};
 use pam::constants::PamResultCode::{self, PAM_AUTH_ERR, PAM_IGNORE, PAM_SUCCESS};
 use tierlock_config::{Args, Messages, Position, Setup};
 use tierlock_engine::{Failed, Proof, Step, Verdict};
+use tierlock_journal::Level;
 use tierlock_policy::{Factor, Guess};
 use tierlock_system::{fingerprint, random};
 
 use crate::admission::Admission;
-use crate::edge::Handle;
+use crate::edge::{Handle, Syslog};
 use crate::prompts::Prompts;
 use crate::request::is_sshd_mask;
 use crate::route::Route;
+use crate::transaction::Phase;
 
 /// libpam varies pam_unix's two seconds by up to half. Anything longer is an administrator's.
 const LONGEST_OF_PAM_UNIX: Duration = Duration::from_secs(3);
@@ -168,7 +170,12 @@ impl Authentication {
             (!password.is_empty(), (!is_sshd_mask(password)).then(|| fingerprint(&[password])))
         });
         let is_filled = password.map(|(is_filled, _)| is_filled);
-        if self.counted.contains(&factor) || !self.prompts.make_a_guess(factor, is_filled) {
+        let is_a_guess = self.prompts.make_a_guess(factor, is_filled);
+        if !is_a_guess && self.refusal.is_none() && !self.setup_for(args).options.no_log_info {
+            // The verifier has logged a failure, and `doctor` would take it for one that we missed.
+            Syslog::new(handle, Phase::Auth).write(Level::Info, "not counted: no answer was given");
+        }
+        if self.counted.contains(&factor) || !is_a_guess {
             return Step::Abandon;
         }
         self.counted.push(factor);

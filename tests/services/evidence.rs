@@ -44,6 +44,8 @@ fn the_system_log_shows_it_and_the_next_recorded_login_clears_it() {
     let fault = eventually("a fault", || finding(&machine, ID).filter(is_fault));
     assert_eq!(fault["services"], json!(["sshd"]));
     assert_has(fault["problem"].as_str().unwrap(), "Read-only file system");
+    machine.sh("useradd carol").ok();
+    assert_has(finding(&machine, ID).unwrap()["problem"].as_str().unwrap(), "no login shows");
 
     restart_sshd(&machine, "true");
     guess(&machine, 6);
@@ -62,6 +64,16 @@ fn a_module_that_never_loads_is_found_out_too() {
     let is_fault = |it: &Value| it["severity"] == "fault";
     let fault = eventually("a fault", || finding(&machine, ID).filter(is_fault));
     assert_has(fault["problem"].as_str().unwrap(), "5 failed logins through sshd");
+}
+
+#[test]
+fn empty_answers_are_no_evidence() {
+    let Some(machine) = machine() else { return };
+    let _journald = start_journald(&machine);
+    machine.sh_as("bob", "for try in 1 2 3 4 5 6; do echo | su alice; done");
+    let seen = "journalctl -q | grep -c 'FAILED SU' || true";
+    eventually("the log", || (machine.sh(seen).ok() == "6\n").then_some(()));
+    assert_eq!(finding(&machine, ID), None);
 }
 
 #[test]

@@ -40,7 +40,10 @@ fn stock_proftpd_lets_a_locked_account_in_until_doctors_advice_is_followed() {
 
     let bypass = finding(&machine, "proftpd-bypass").unwrap();
     assert_eq!(bypass["severity"], "fault");
-    machine.write("/etc/proftpd/conf.d/order.conf", format!("{}\n", quoted(&bypass)));
+    machine.write(
+        "/etc/proftpd/conf.d/order.conf",
+        format!("<Global>\n{}\n</Global>\n", quoted(&bypass)),
+    );
     machine.sh("kill -HUP $(cat /run/proftpd.pid)").ok();
     assert_eq!(finding(&machine, "proftpd-bypass"), None);
     eventually("the reload", || (!ftp(&machine, GUESSER, PASSWORD)).then_some(()));

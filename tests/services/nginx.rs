@@ -76,6 +76,16 @@ fn unserved_it_gets_on_error_at_any_rate_with_few_log_lines_and_doctor_names_it(
 }
 
 #[test]
+fn doctor_reads_every_service_name() {
+    let Some((machine, _broker)) = nginx() else { return };
+    machine.write("/etc/pam.d/plain", "auth required pam_unix.so\n");
+    machine
+        .sh("echo 'auth_pam first; auth_pam_service_name plain;' >/etc/nginx/conf.d/first.conf")
+        .ok();
+    assert!(finding(&machine, "unserved-caller").is_some());
+}
+
+#[test]
 fn an_address_that_is_familiar_through_ssh_is_familiar_here() {
     let Some((machine, _broker)) = served_nginx() else { return };
     machine.start_sshd("");

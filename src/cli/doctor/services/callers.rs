@@ -32,11 +32,13 @@ pub fn configured(stacks: &Stacks) -> Vec<Caller> {
 fn nginx(stacks: &Stacks) -> Option<Caller> {
     let settings = directives(Path::new("/etc/nginx/nginx.conf"), &[';', '{', '}']);
     let first = |name| values(&settings, name).filter_map(<[String]>::first);
-    first("auth_pam").find(|realm| *realm != "off")?;
-    let service = first("auth_pam_service_name").next().map_or("nginx", String::as_str);
+    let realms =
+        Some(first("auth_pam").filter(|realm| *realm != "off").count()).filter(|it| *it > 0)?;
+    let mut services: Vec<&str> = first("auth_pam_service_name").map(String::as_str).collect();
+    services.extend((services.len() < realms).then_some("nginx"));
     let user = User::from_name(first("user").next().map_or("nobody", String::as_str)).ok()??;
     let is_running = !processes("nginx").is_empty();
-    runs_the_module(stacks, service).then_some(Caller {
+    services.iter().any(|service| runs_the_module(stacks, service)).then_some(Caller {
         program: "nginx",
         uid: user.uid,
         is_running,

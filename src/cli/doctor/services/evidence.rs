@@ -1,7 +1,7 @@
 //! Real logins that the system saw and tierlock did not record, whatever the cause.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use tierlock_config::{Config, DEFAULT_PATH};
 use tierlock_engine::broker;
@@ -17,12 +17,12 @@ use crate::stack::{Entry, Role, Stacks};
 
 /// How far apart two logs may date one login.
 const SLACK: Span = Span(2000);
-/// An empty password is a failure to pam_unix and no attempt to us, so a few prove nothing.
+/// The two logs can disagree on a login that was cut short, so a few prove nothing.
 const FAILURES_FOR_A_WARNING: usize = 3;
 const FAILURES_FOR_A_FAULT: usize = 5;
 
 pub fn check(config: &Config, stacks: &Stacks) -> Vec<Finding> {
-    let start = last_change(config).max(Time(now().0.saturating_sub(Span::DAY.0)));
+    let start = now() - Span::DAY;
     let mut by_service: BTreeMap<String, Vec<Sighting>> = BTreeMap::new();
     let Some(sightings) = system_log::since(start) else {
         let problem =
@@ -30,7 +30,11 @@ pub fn check(config: &Config, stacks: &Stacks) -> Vec<Finding> {
         let fix = "run this from a root shell, where `journalctl` must list entries";
         return vec![Finding::warning("no-system-log", problem, fix)];
     };
-    for sighting in sightings {
+    // Before the stacks last changed, a failure may well have been none of our business.
+    let stacks_changed = last_change(matching(Path::new("/etc/pam.d")));
+    let is_evidence =
+        |it: &Sighting| it.at > stacks_changed || matches!(it.what, What::Complaint(_));
+    for sighting in sightings.into_iter().filter(is_evidence) {
         by_service.entry(sighting.service.clone()).or_default().push(sighting);
     }
     by_service.retain(|service, _| writes_this_journal(stacks, service));
@@ -38,16 +42,33 @@ pub fn check(config: &Config, stacks: &Stacks) -> Vec<Finding> {
         return Vec::new();
     }
     let recorded = Recorded::read(config, start);
-    by_service.iter().filter_map(|(service, seen)| judge(service, seen, &recorded)).collect()
+    let cure = last_possible_cure(config).max(stacks_changed);
+    let finding = |(service, seen): (&String, &Vec<Sighting>)| {
+        let since_then = seen.get(seen.partition_point(|it| it.at <= cure)..).unwrap_or_default();
+        judge(service, since_then, &recorded)
+            .or_else(|| judge(service, seen, &recorded).map(unconfirmed))
+    };
+    by_service.iter().filter_map(finding).collect()
 }
 
-/// What happened before a change that may have been the cure is no evidence.
-fn last_change(config: &Config) -> Time {
-    let patterns = ["/etc/pam.d", "/etc/group", "/etc/selinux/*/policy/*", DEFAULT_PATH];
+fn last_possible_cure(config: &Config) -> Time {
+    let patterns = ["/etc/group", "/etc/selinux/*/policy/*", DEFAULT_PATH];
     let files = patterns.into_iter().flat_map(|pattern| matching(Path::new(pattern)));
-    let changed = |file: std::path::PathBuf| file.metadata().ok()?.modified().ok().map(Time::from);
-    let changes = files.chain([broker::socket_path(config)]).filter_map(changed);
-    changes.filter(|time| *time <= now()).max().unwrap_or_default()
+    last_change(files.chain([broker::socket_path(config)]))
+}
+
+fn last_change(files: impl IntoIterator<Item = PathBuf>) -> Time {
+    let changed = |file: PathBuf| file.metadata().ok()?.modified().ok().map(Time::from);
+    files.into_iter().filter_map(changed).filter(|time| *time <= now()).max().unwrap_or_default()
+}
+
+/// A change that may have been the cure makes the fault uncertain. Only a login clears it.
+fn unconfirmed(finding: Finding) -> Finding {
+    let problem = format!(
+        "{}; settings have changed since, but no login shows that it is mended",
+        finding.problem
+    );
+    Finding { problem, ..finding }.fault_if(false)
 }
 
 fn writes_this_journal(stacks: &Stacks, service: &str) -> bool {
@@ -89,7 +110,9 @@ impl Recorded {
 fn judge(service: &str, seen: &[Sighting], recorded: &Recorded) -> Option<Finding> {
     let latest = recorded.by_service.get(service).copied().unwrap_or_default();
     let missed = seen.iter().filter(|it| it.at > latest.max(recorded.any_service) + SLACK);
+    let skipped = missed.clone().filter(|it| matches!(it.what, What::Skipped)).count();
     let failures = missed.clone().filter(|it| matches!(it.what, What::Failure)).count();
+    let failures = failures.saturating_sub(skipped);
     let all = failures + missed.filter(|it| matches!(it.what, What::Rejection)).count();
     let complaint = seen.iter().rev().find_map(|it| match &it.what {
         What::Complaint(text) if it.at > latest => Some(text),

@@ -15,11 +15,11 @@ pub fn check(stacks: &Stacks) -> Option<Finding> {
     let running: Vec<_> = processes("saslauthd").into_iter().map(|it| it.arguments).collect();
     let is_running = !running.is_empty();
     let mut instances = if is_running { running } else { vec![configured_arguments(file?)?] };
-    instances.retain(|words| words.iter().any(|word| word == "pam" || word == "-apam"));
+    instances.retain(|words| words.iter().any(|word| word == "pam" || word.ends_with("apam")));
     if instances.is_empty() || !SERVICES.iter().any(|service| runs_the_module(stacks, service)) {
         return None;
     }
-    Some(match instances.iter().flatten().any(|word| word == "-c") {
+    Some(match instances.iter().flatten().any(|word| turns_the_cache_on(word)) {
         true => Finding::fault(
             "saslauthd-cache",
             "saslauthd takes a cached password without asking PAM, so a locked account still gets in",
@@ -34,9 +34,21 @@ pub fn check(stacks: &Stacks) -> Option<Finding> {
     })
 }
 
+/// Flags may be joined, as in `-rc`, up to one that takes a value.
+fn turns_the_cache_on(word: &str) -> bool {
+    let flags = word.strip_prefix('-').unwrap_or_default().chars();
+    flags.take_while(|flag| !"aOmnst".contains(*flag)).any(|flag| flag == 'c')
+}
+
 fn configured_arguments(file: &str) -> Option<Vec<String>> {
     let settings = directives(Path::new(file), &['\n']);
     let keys = ["MECHANISMS", "MECH", "OPTIONS", "FLAGS"];
     let words = keys.into_iter().filter_map(|key| values(&settings, key).last()).flatten();
     Path::new("/usr/sbin/saslauthd").exists().then(|| words.cloned().collect())
+}
+
+#[test]
+fn the_cache_flag_is_found_among_joined_flags_and_not_in_a_value() {
+    let words = ["-c", "-rc", "-cm", "-m/var/cache", "cache", "-r"];
+    assert_eq!(words.map(turns_the_cache_on), [true, true, true, false, false, false]);
 }

@@ -22,6 +22,8 @@ pub enum What {
     Failure,
     /// sshd refused a login, perhaps without asking PAM.
     Rejection,
+    /// The module saw a failure with no answer behind it, which is no attempt.
+    Skipped,
     /// The module itself said what went wrong.
     Complaint(String),
 }
@@ -65,6 +67,7 @@ fn parse(line: &str) -> Option<Sighting> {
     let (service, text) = rest.split_once(":auth): ")?;
     let what = match module {
         _ if service.contains(' ') => return None,
+        "pam_tierlock" if text.starts_with("not counted") => What::Skipped,
         "pam_tierlock" if !text.starts_with("event=") => What::Complaint(text.to_owned()),
         _ if module.starts_with("pam_") && text.starts_with("authentication failure") => {
             What::Failure
