@@ -19,6 +19,8 @@ pub struct News {
     pub failures: Vec<(Seen, Guess)>,
     /// Each with whether it passed a second factor.
     pub logins: Vec<(Seen, bool)>,
+    /// Logins by key, or as root, which only make neighbours.
+    pub neighbours: Vec<Seen>,
     pub locks: Vec<SeenLock>,
     /// The first of this host's failures that the relay has just read.
     pub fresh_since: Option<Time>,

@@ -36,7 +36,7 @@ fn share_of_day(event: &Event) -> Option<u64> {
         _ if !is_real => Some(50),
         Kind::CounterReset if event.by.is_some() => None,
         Kind::CounterReset | Kind::NewSource | Kind::TrustExtended => Some(80),
-        Kind::WouldBeRefused => Some(80),
+        Kind::WouldBeRefused | Kind::NeighboursNoted => Some(80),
         kind => kind.is_attempt().then_some(80),
     }
 }

@@ -216,3 +216,23 @@ fn a_host_that_takes_a_new_name_counts_no_failure_twice() {
     assert_has(hub.run(&["XRANGE", "tierlock:events", "-", "+"]), "renamed");
     assert_eq!(members.each_ref().map(|it| it.failures("alice")), [3, 3]);
 }
+
+#[test]
+fn keys_and_root_make_neighbours_everywhere_and_roots_typos_at_home_stay_on_their_host() {
+    let hub = Hub::new();
+    let [a, b] = on_one_clock(&hub, "");
+    let root = a.login("root").from(HOME);
+    root.assert_open();
+    root.fail(4);
+    root.assert_open();
+    assert!(a.login("bob").from(ELSEWHERE).by_key().passed());
+    a.login("alice").from(STRANGER).fail(5);
+    eventually("the lock", || b.is_locked("alice").then_some(()));
+
+    assert_eq!(b.status(&format!("--source {HOME}"))["failures"], 0);
+    for neighbour in ["192.0.2.99", "198.51.100.99"] {
+        let is_open = || b.tierlock(&format!("check alice --from {neighbour}")).code == 0;
+        eventually(neighbour, || is_open().then_some(()));
+    }
+    b.login("alice").from("198.18.0.1").assert_refused();
+}

@@ -125,6 +125,12 @@ fn install_one(
             }
         }
     }
+    for seen in news.neighbours.iter().filter(|seen| !seen.is_own && seen.at <= now) {
+        let Attempt { source, rules, .. } = users.attempt(seen);
+        if !rules.is_shared && now - seen.at < rules.familiar_for {
+            ledger.note_past_network(Scope::Host, &source, seen.at)?;
+        }
+    }
     let mut circle_of = |attempt: &Attempt| {
         ledger.case(attempt, Scope::Host).map_or(Circle::Strangers, |case| case.standing.circle)
     };

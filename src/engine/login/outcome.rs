@@ -1,7 +1,7 @@
 //! The steps that record how a login ended.
 
 use tierlock_config::ShowRemaining;
-use tierlock_journal::Event;
+use tierlock_journal::{Event, Kind};
 use tierlock_policy::{Effect, Factor, Guess};
 use tierlock_store::{Change, Ledger, Outcome, Reach, Result};
 use tierlock_system::now;
@@ -85,6 +85,11 @@ impl Login {
                 }
                 Err(fault) => self.engine.log.note_fault(fault),
             }
+        }
+        // A fleet hears of no other line for a key, and of none of root's.
+        let is_unshared = by_key || self.attempt.account.uid == Some(0);
+        if is_unshared && !self.is_routine && self.attempt.network.is_some() {
+            self.engine.log.publish(&[self.fields.event(Kind::NeighboursNoted, now())]);
         }
         if let Proof::Answers { passed_otp, forgiven } = proof {
             let is_new = self.standing.is_some_and(|it| self.attempt.is_from_a_new_address(it));

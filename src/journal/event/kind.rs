@@ -58,6 +58,7 @@ kinds! {
     DataErased = "PERSONAL_DATA_ERASED", Info;
     Summary = "EVENTS_SUMMARISED", Warning;
     WouldBeRefused = "LOGIN_WOULD_BE_REFUSED", Warning;
+    NeighboursNoted = "NEIGHBOURS_NOTED", Info;
 }
 
 impl Kind {

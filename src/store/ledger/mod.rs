@@ -177,7 +177,7 @@ impl<'a> Ledger<'a> {
         self.note_past_network(scope, source, at)
     }
 
-    fn note_past_network(&mut self, scope: Scope, source: &Source, at: Time) -> Result<()> {
+    pub fn note_past_network(&mut self, scope: Scope, source: &Source, at: Time) -> Result<()> {
         let Some(network) = source.address().and_then(Source::network_of) else { return Ok(()) };
         self.edit_networks(&network, scope, |networks| networks.note(&network, at)).map(drop)
     }

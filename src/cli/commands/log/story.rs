@@ -45,6 +45,7 @@ fn what_happened(event: &Event) -> String {
     match event.event {
         Kind::LoginSuccess => "logged in".into(),
         Kind::SuccessAfterFailures => format!("logged in after {}", count(attempts, "failure")),
+        Kind::NeighboursNoted => "this network is now neighbours".into(),
         Kind::NewSource => "this source is now familiar".into(),
         Kind::LoginFailed if attempts > 1 => format!("{}, {attempts} so far", failure(event)),
         Kind::LoginFailed => failure(event),

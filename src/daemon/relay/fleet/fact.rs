@@ -63,6 +63,8 @@ pub enum What {
     Reset(Option<Name>),
     /// The owner lifted the lock that began then, if any did, and cleared the failures.
     Lift(String, Time),
+    /// Someone has logged in from there by key, or as root.
+    Neighbours(Source, Origin),
 }
 
 impl Fact {
@@ -79,6 +81,11 @@ impl Fact {
         };
         let factor = event.factor.unwrap_or_default();
         let what = match event.event {
+            // No other host hears of the login that forgives root's typos at home.
+            Kind::LoginFailed if user.is_none() && event.circle == Some(Circle::Familiar) => {
+                return None;
+            }
+            Kind::NeighboursNoted => What::Neighbours(source()?, origin(event)),
             // A failure without a count was exempt, or a free repeat.
             Kind::LoginFailed if event.attempts.is_some() => {
                 What::Failure { user, source: source()?, origin: origin(event), factor }
@@ -157,6 +164,7 @@ impl Fact {
                     is_own,
                 });
             }
+            What::Neighbours(_, origin) => news.neighbours.push(seen(None, origin)),
             What::Reset(_) | What::Lift(..) => {}
         }
     }
@@ -171,6 +179,7 @@ impl Fact {
             What::Failure { user, source, .. } => both(user.as_ref(), source),
             What::Success { user, source, .. } => both(Some(user), source),
             What::Lock(name, _) => vec![Some(name.clone())],
+            What::Neighbours(source, _) => both(None, source),
             What::Reset(name) => vec![name.clone()],
             What::Lift(user, _) => vec![Some(Name::Account(user.clone()))],
         }

@@ -46,6 +46,7 @@ fn every_source_parses_back_and_knows_its_kind() {
     // Remote, always familiar, lockable.
     let kinds = [
         ("192.0.2.1", [true, false, true]),
+        ("192.0.2.0/24", [true, false, true]),
         ("2001:db8::/64", [true, false, true]),
         ("trusted:192.0.2.0/24", [true, true, false]),
         ("host:a.example", [true, false, true]),
@@ -64,7 +65,7 @@ fn every_source_parses_back_and_knows_its_kind() {
         );
     }
     assert!(
-        ["", "192.0.2.0/24", "local:x", "nowhere"]
+        ["", "192.0.2.0/33", "local:x", "nowhere"]
             .iter()
             .all(|text| text.parse::<Source>().is_err())
     );

@@ -124,7 +124,7 @@ impl History {
     pub fn compact(&mut self, now: Time) {
         let mut by_name = std::mem::take(&mut self.by_name);
         for (name, facts) in &mut by_name {
-            let mut sources = BTreeSet::new();
+            let (mut sources, mut has_neighbours) = (BTreeSet::new(), false);
             let is_kept = |(_, fact): &(Key, Arc<Fact>)| match &fact.what {
                 _ if !self.is_of_use(fact, now) => false,
                 What::Success { source, .. } => {
@@ -132,6 +132,7 @@ impl History {
                     now - fact.key.at < FAILURE_LIFE
                         || (is_newest && matches!(name, Some(Name::Account(_))))
                 }
+                What::Neighbours(..) => !std::mem::replace(&mut has_neighbours, true),
                 _ => true,
             };
             *facts = std::mem::take(facts).into_iter().rev().filter(is_kept).collect();
@@ -176,7 +177,9 @@ impl History {
     fn is_of_use(&self, fact: &Fact, now: Time) -> bool {
         let (since, life) = match &fact.what {
             What::Failure { .. } => (fact.key.at, FAILURE_LIFE),
-            What::Success { .. } => (fact.key.at, self.familiar_for.max(FAILURE_LIFE)),
+            What::Success { .. } | What::Neighbours(..) => {
+                (fact.key.at, self.familiar_for.max(FAILURE_LIFE))
+            }
             What::Lock(_, lock) => {
                 (lock.since, (lock.rank.length + FAILURE_LIFE).min(LONGEST_LIFE))
             }
