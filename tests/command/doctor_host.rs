@@ -79,3 +79,52 @@ fn a_full_disk_a_broken_relay_file_and_a_missing_broker_are_faults_until_mended(
         machine.sh(&format!("{fix}; tierlock doctor")).ok();
     }
 }
+
+#[test]
+fn the_fixes_for_a_spill_and_for_a_store_that_was_set_aside_clear_them() {
+    let host = host_with(DEBIAN);
+    let finds = |id: &str| findings(&host).iter().any(|it| it.contains(&format!("warning {id}")));
+    host.login("alice").from(STRANGER).wrong();
+    let lock = fs::File::open(host.path("state/lock")).unwrap();
+    let stopped = nix::fcntl::Flock::lock(lock, nix::fcntl::FlockArg::LockExclusive).unwrap();
+    host.login("alice").from(STRANGER).wrong();
+    assert!(finds("spill"));
+    drop(stopped);
+    host.login("alice").from(STRANGER).wrong();
+    assert!(!finds("spill"));
+
+    host.write("state/data.mdb", "garbage");
+    host.tierlock("repair").ok();
+    assert!(finds("set-aside"));
+    let files = fs::read_dir(host.path("state")).unwrap().map(|item| item.unwrap().path());
+    files
+        .filter(|it| it.to_string_lossy().contains("damaged"))
+        .for_each(|it| fs::remove_file(it).unwrap());
+    assert!(!finds("set-aside"));
+}
+
+#[test]
+fn the_fixes_for_the_relay_and_for_a_store_that_it_does_not_see_clear_them() {
+    let Some(machine) = Machine::enabled() else { return };
+    let severity = |id: &str| {
+        let report: Value =
+            serde_json::from_str(&machine.sh("tierlock doctor --json").stdout).unwrap();
+        let found = report["findings"].as_array().unwrap().iter().find(|it| it["id"] == id);
+        found.map(|it| it["severity"].as_str().unwrap().to_owned())
+    };
+    machine.write("/etc/tierlock/relay.toml", "[metrics]\nlisten = \"127.0.0.1:9477\"\n");
+    machine.sh("userdel --force tierlock").ok();
+    assert_eq!(severity("relay").unwrap(), "fault");
+    machine.sh("systemd-sysusers").ok();
+    assert_eq!(severity("relay").unwrap(), "warning");
+    let _relay = Background::start(&mut machine.command("exec tierlockd relay"));
+    eventually("the relay", || severity("relay").is_none().then_some(()));
+
+    machine
+        .sh("sed -i 's|pam_tierlock.so preauth|& dir=/var/lib/other|' /etc/pam.d/common-auth")
+        .ok();
+    assert_eq!(severity("other-store").unwrap(), "warning");
+    machine.sh("sed -i 's| dir=/var/lib/other||' /etc/pam.d/common-auth").ok();
+    machine.set_policy("state_dir = \"/var/lib/other\"");
+    assert_eq!(severity("other-store"), None);
+}
