@@ -10,19 +10,6 @@ use tierlock_policy::Time;
 use crate::context::Context;
 use crate::output::{self, count};
 
-/// A time that is read for the output at hand.
-#[derive(Clone, Copy)]
-pub struct Since(pub Time);
-
-impl std::str::FromStr for Since {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Since, String> {
-        let is_for_a_person = std::io::IsTerminal::is_terminal(&std::io::stdout());
-        Ok(Since(text.parse::<crate::when::When>()?.time(is_for_a_person)))
-    }
-}
-
 pub struct History {
     reader: Reader,
     since: Time,

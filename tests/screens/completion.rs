@@ -22,12 +22,13 @@ fn tab_offers_who_is_locked_and_the_names_of_events_and_presets() {
     host.login("carol").from(ELSEWHERE).wrong();
     host.login("a ghost").from("198.18.0.1").fail(5);
     host.tierlock("lock --source 198.51.100.77").ok();
-    let lines: [(&str, &[&str]); 5] = [
+    let lines: [(&str, &[&str]); 6] = [
         ("unlock ", &["alice"]),
         ("reset --user ", &["alice"]),
         ("status ali", &["alice"]),
         ("reset --source ", &["198.51.100.77"]),
         ("log --event SOURCE", &["SOURCE_LOCKED", "SOURCE_UNLOCKED"]),
+        ("simulate --preset st", &["stig", "strict"]),
     ];
     for (line, expected) in lines {
         assert_eq!(offers(&host, line), expected, "{line}");

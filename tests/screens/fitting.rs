@@ -16,6 +16,7 @@ fn every_screen_fits_80_columns_and_shows_local_time() {
         "status 203.0.113.7",
         "check carol",
         "log",
+        "report",
         "lock root --for 1h",
         "log --since 1770000000",
         &doctor,

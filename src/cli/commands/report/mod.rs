@@ -13,21 +13,23 @@ use tierlock_policy::Span;
 use tierlock_system::now;
 
 use crate::context::Context;
-use crate::history::{History, Since};
+use crate::history::History;
+use crate::when::When;
 use crate::{enrich, output};
 use tally::Tally;
 
 #[derive(clap::Args)]
+#[command(after_help = crate::when::HELP)]
 pub struct Args {
-    /// From this long ago, or this UTC date or time
-    #[arg(long, value_name = "WHEN", default_value = "24h")]
-    since: Since,
+    /// From this time on
+    #[arg(long, value_name = "WHEN", default_value = "24h", allow_hyphen_values = true)]
+    since: When,
     #[command(flatten)]
     enrich: enrich::Args,
 }
 
 pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
-    let (since, now) = (args.since.0, now());
+    let (since, now) = (args.since.time(context.is_for_a_person()), now());
     ensure!(since <= now, "--since lies in the future");
     let mut history = History::open(context, since, true)?;
     let first = history.next_event()?;
