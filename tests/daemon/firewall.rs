@@ -193,3 +193,13 @@ fn on_a_full_disk_a_networks_lock_and_its_reset_reach_the_module_and_the_firewal
     wait_for_sets(&machine, &[]);
     clients.ssh("alice", STRANGER, Some(PASSWORD), "").ok();
 }
+
+#[test]
+fn the_hosts_own_and_link_local_addresses_are_never_dropped() {
+    let Some(machine) = machine("") else { return };
+    for address in ["127.0.0.1", "::1", "169.254.3.3", "fe80::1", STRANGER] {
+        machine.sh(&format!("tierlock lock --source {address}")).ok();
+    }
+    let _firewall = start(&machine, "");
+    assert_eq!(elements(&machine), [(STRANGER.to_owned(), None)]);
+}

@@ -5,12 +5,14 @@
 mod blocks;
 mod table;
 
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::os::fd::AsFd;
 use std::path::Path;
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
+use ipnet::IpNet;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::signal::{SigSet, Signal};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
@@ -31,6 +33,15 @@ use table::Table;
 const PAUSE: (Duration, Duration) = (Duration::from_millis(200), Duration::from_millis(600));
 /// The table is written anew this often, and at SIGHUP: someone may have flushed it, or set the clock.
 const REWRITE: Duration = Duration::from_secs(60);
+
+/// Loopback and link-local addresses. Everyone who comes through a tunnel or a local proxy has the
+/// same one, and so do the host's own jobs.
+const LOCAL: [IpNet; 4] = [
+    IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(127, 0, 0, 0)), 8),
+    IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(169, 254, 0, 0)), 16),
+    IpNet::new_assert(IpAddr::V6(Ipv6Addr::UNSPECIFIED), 64),
+    IpNet::new_assert(IpAddr::V6(Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, 0)), 10),
+];
 
 struct Firewall {
     files: Files,
@@ -122,7 +133,7 @@ fn read(engine: &Engine) -> Result<(Blocks, Option<Stamp>)> {
     })?;
     let trusted = config.trusted.iter().flat_map(|trusted| &trusted.networks);
     let named = trusted.chain(&config.source.shared).map(|network| network.0);
-    let spared = named.chain(Source::PRIVATE).chain(addresses.known);
+    let spared = named.chain(Source::PRIVATE).chain(LOCAL).chain(addresses.known);
     let mark = |lock: Lock| Mark::LockedUntil(lock.until().unwrap_or(NEVER));
     let locked = addresses.locked.into_iter().map(|(network, lock)| (network, mark(lock)));
     Ok((blocks::carve(spared.map(|it| (it, Mark::Spared)).chain(locked).collect()), stamp))
