@@ -1,6 +1,7 @@
 //! What the records say about an account or a source. The JSON field names are a public interface.
 
 use std::collections::BTreeMap;
+use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 use tierlock_engine::Engine;
@@ -183,6 +184,15 @@ pub fn account_status(
 }
 
 pub fn source_status(ledger: &mut Ledger, source: &Source) -> Result<SourceStatus> {
+    address_status(ledger, source, None)
+}
+
+/// For one address of `source`: an administrator may have locked only a part of an IPv6 prefix.
+pub fn address_status(
+    ledger: &mut Ledger,
+    source: &Source,
+    address: Option<IpAddr>,
+) -> Result<SourceStatus> {
     let (mut locks, mut accounts) = (Vec::new(), BTreeMap::new());
     for scope in ledger.scopes(&Subject::Source(source.clone()))? {
         let mut record = ledger.source(source, scope)?;
@@ -193,7 +203,8 @@ pub fn source_status(ledger: &mut Ledger, source: &Source) -> Result<SourceStatu
         }
     }
     let (failures, mut locks) = (accounts.values().sum(), longest_first(locks, ledger)?);
-    let around = source.addresses().map(|own| ledger.locks_around(own)).transpose()?;
+    let own = address.map(|it| it.to_canonical().into()).or(source.addresses());
+    let around = own.map(|own| ledger.locks_around(own)).transpose()?;
     for (network, lock) in around.iter().flatten().filter(|(network, _)| network != source) {
         let status = LockStatus::new(lock, Scope::Host, ledger.now());
         locks.push(LockStatus { network: Some(network.to_string()), ..status });

@@ -25,6 +25,10 @@ fn a_lock_on_a_network_refuses_its_addresses_and_no_others() {
         host.login("alice").from(outside).assert_open();
         assert_eq!([check(inside), check(outside)], [1, 0], "{network}");
         assert!(host.is_locked(&format!("--source {network}")), "{network}");
+        for (address, is_locked) in [(inside, true), (outside, false)] {
+            assert_eq!(host.is_locked(address), is_locked, "{address} and {network}");
+            assert_eq!(host.tierlock(&format!("check {address}")).code == 1, is_locked);
+        }
 
         host.wait("1h");
         host.login("alice").from(inside).assert_open();
@@ -50,6 +54,20 @@ fn status_and_reset_of_an_address_name_the_network_that_is_locked_around_it() {
     host.login("alice").from(ELSEWHERE).assert_refused();
     host.tierlock("reset --all").ok();
     host.login("alice").from(ELSEWHERE).assert_open();
+}
+
+#[test]
+fn a_reset_names_the_parts_of_a_network_that_are_still_locked() {
+    let host = Host::new("");
+    let still_locked =
+        |whom: &str| host.tierlock(&format!("reset {whom} --json")).json()["still_locked"].clone();
+    for source in ["2001:db8::1/128", "198.51.100.7", "198.51.101.7"] {
+        host.tierlock(&format!("lock --source {source}")).ok();
+    }
+    host.login("alice").from("198.51.100.8").wrong();
+    assert_eq!(still_locked("2001:db8::1"), json!(["2001:db8::1/128"]));
+    assert_eq!(still_locked("198.51.100.0/24"), json!(["198.51.100.7"]));
+    assert_eq!(still_locked("2001:db8::1/128"), json!([]));
 }
 
 #[test]

@@ -65,10 +65,10 @@ pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
 
 /// Whether the source itself is locked, whichever account it may ask for.
 fn source_alone(context: &Context, source: &str) -> Result<ExitCode> {
-    let (engine, source) = (&context.engine, context.source(source)?);
-    let status = engine
-        .store
-        .read(Reach::All, |ledger| tierlock_admin::status::source_status(ledger, &source))?;
+    let (engine, address, source) = (&context.engine, source.parse().ok(), context.source(source)?);
+    let status = engine.store.read(Reach::All, |ledger| {
+        tierlock_admin::status::address_status(ledger, &source, address)
+    })?;
     let facts = json!({ "user": null, "source": status.source });
     Ok(answer(context, &status.source, facts, status.locks.first()))
 }

@@ -5,9 +5,10 @@ use std::io::IsTerminal;
 use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
+use ipnet::IpNet;
 use serde_json::json;
 use tierlock_admin::Actor;
-use tierlock_admin::status::{LockStatus, origin_of};
+use tierlock_admin::status::{LockStatus, origin_of, source_status};
 use tierlock_engine::Engine;
 use tierlock_policy::{Account, Lock, Scope, Source, Subject, Target};
 use tierlock_store::Ledger;
@@ -138,6 +139,9 @@ fn still_locked(
 ) -> tierlock_store::Result<BTreeSet<Subject>> {
     let mut locked = BTreeSet::new();
     let own = if let Subject::Source(source) = subject { Some(source) } else { None };
+    if let Some(network) = own.and_then(Source::as_network) {
+        locked.extend(locked_within(ledger, network)?.into_iter().map(Subject::Source));
+    }
     let mut on_networks = Vec::new();
     for addresses in pairs.iter().map(|it| &it.1).chain(own).filter_map(Source::addresses) {
         for (network, lock) in ledger.locks_around(addresses)? {
@@ -154,6 +158,19 @@ fn still_locked(
             Target::Account => Subject::Account(attempt.account),
             Target::Source => Subject::Source(attempt.source),
         }));
+    }
+    Ok(locked)
+}
+
+/// The reset of a network lifts its own lock, and none of those on its parts.
+fn locked_within(ledger: &mut Ledger, network: IpNet) -> tierlock_store::Result<Vec<Source>> {
+    let mut locked = Vec::new();
+    for source in ledger.sources()? {
+        if source.addresses().is_some_and(|part| network.contains(&part))
+            && source_status(ledger, &source)?.locks.iter().any(|lock| lock.network.is_none())
+        {
+            locked.push(source);
+        }
     }
     Ok(locked)
 }

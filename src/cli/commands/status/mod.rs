@@ -74,6 +74,7 @@ fn for_a_person(context: &Context, status: &Status, args: &Args) -> String {
 fn read(context: &Context, args: &Args) -> Result<Status> {
     let engine = &context.engine;
     let (user, source) = args.whom.split()?;
+    let address = source.and_then(|source| source.parse().ok());
     let source = source.map(|source| context.source(source)).transpose()?;
     if !engine.config.is_in_reach() {
         ensure!(source.is_none(), "only root may see a source; run this with sudo");
@@ -103,7 +104,8 @@ fn read(context: &Context, args: &Args) -> Result<Status> {
     }
     Ok(engine.store.read(Reach::All, |ledger| {
         if let Some(source) = &source {
-            return tierlock_admin::status::source_status(ledger, source).map(Status::Source);
+            return tierlock_admin::status::address_status(ledger, source, address)
+                .map(Status::Source);
         }
         let (mut accounts, mut sources) = (Vec::new(), Vec::new());
         for account in ledger.accounts()? {
