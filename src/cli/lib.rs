@@ -142,7 +142,7 @@ fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Command::Lock(args) => lock::run(&context()?, args),
         Command::Log(args) => log::run(&context()?, args),
         Command::Report(args) => report::run(&context()?, args),
-        Command::Simulate(args) => commands::simulate::run(cli.conf.as_deref(), cli.json, args),
+        Command::Simulate(args) => commands::simulate::run(options, args),
         Command::Doctor(args) => commands::doctor::run(options, args),
         Command::Setup(command) => commands::setup::run(options, command),
         Command::Import(command) => import::run(options, command),

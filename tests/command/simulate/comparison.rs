@@ -94,3 +94,28 @@ fn a_wrong_preset_or_policy_is_named() {
     let args = format!("--policy {}", host.path("bad.toml").display());
     assert_has(simulate(&host, slow_bot(), &args).error(), "bad.toml, line 2");
 }
+
+#[test]
+fn this_hosts_policy_has_the_arguments_of_its_pam_lines() {
+    let host = Host::new("");
+    host.set_stack("login", stacks::DEBIAN, "nodelay deny=2");
+    let args = format!("--json --pam-dir {}", host.path("pam.d").display());
+    let found = simulate(&host, wrong(9, "Feb  1 10:00:00", "alice", STRANGER), &args).json();
+    assert_eq!(score(&found, "this host"), [9, 2, 0, 0]);
+    assert_eq!(score(&found, "default"), [9, 5, 0, 0]);
+}
+
+#[test]
+fn the_advice_says_when_nothing_is_enforced_or_compliance_would_be_lost() {
+    let advice = |policy: &str| {
+        let found = simulate(&Host::new(policy), slow_bot(), "--json").json();
+        found["recommended"]["advice"].as_str().unwrap().to_owned()
+    };
+    for preset in ["default", "internet"] {
+        let policy = format!("preset = {preset:?}");
+        assert_has(advice(&format!("{policy}\nmode = \"observe\"")), "It stops nothing until");
+        assert_lacks(advice(&policy), "observe");
+        assert_lacks(advice(&policy), "compliance");
+    }
+    assert_has(advice("preset = \"cis\""), "gives up the account-wide lock");
+}

@@ -150,3 +150,17 @@ fn a_file_with_no_attempts_is_an_error_that_names_the_cause() {
     assert_has(host.tierlock("simulate /no/such.log").error(), "No such file");
     assert_has(host.tierlock("simulate /etc").error(), "/etc is a folder");
 }
+
+#[test]
+fn a_copy_of_a_log_gets_a_warning_and_a_rotated_one_or_another_hosts_does_not() {
+    let host = Host::new("");
+    let between = |first, last| wrong(1, first, "bob", STRANGER) + &right(last, "bob", HOME);
+    let log = between("Feb  1 10:00:00", "Feb  1 12:00:00");
+    let warning = |other: &str| {
+        host.write("other.log", other);
+        simulate(&host, &log, &host.path("other.log").display().to_string()).stderr
+    };
+    assert_has(warning(&log), "other.log cover the same time on one host");
+    assert_eq!(warning(&log.replace("web1", "web2")), "");
+    assert_eq!(warning(&between("Feb  1 09:00:00", "Feb  1 10:00:01")), "");
+}

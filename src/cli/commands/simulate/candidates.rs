@@ -49,7 +49,7 @@ pub struct Recommendation {
 }
 
 impl Candidate {
-    /// The host's policy, which is the default preset where there is no file, and those named.
+    /// The host's policy, which is the default preset where nothing is set, and those named.
     /// With none named, the two presets that most hosts choose between.
     pub fn list(
         host: &Config,
@@ -57,7 +57,7 @@ impl Candidate {
         presets: &[Preset],
         files: &[PathBuf],
     ) -> Result<Vec<Candidate>> {
-        let mut all = vec![match conf.exists() {
+        let mut all = vec![match conf.exists() || *host != Config::default() {
             true => Candidate { name: "this host".into(), kind: Kind::Host, config: host.clone() },
             false => Candidate::preset(Preset::Default)?,
         }];
@@ -141,21 +141,30 @@ pub fn compare(candidates: &[Candidate], log: &Log, progress: &ProgressBar) -> R
 
 /// The policy that refuses the fewest logins, and among those stops the most guesses. The first
 /// row is what the host has now, and wins a tie.
-pub fn recommend(rows: &[Row], conf: &Path) -> Option<Recommendation> {
+pub fn recommend(candidates: &[Candidate], rows: &[Row], conf: &Path) -> Option<Recommendation> {
     let policies = rows.iter().enumerate().filter(|(_, row)| row.kind != Kind::Model);
     let (place, Row { name, kind, .. }) =
         policies.min_by_key(|(_, row)| (row.score.logins_refused, row.score.guesses_checked))?;
     let conf = conf.display();
-    let advice = match kind {
-        Kind::Host => format!("Keep {conf} as it is."),
+    let (host, best) = (&candidates.first()?.config, &candidates.get(place)?.config);
+    let mut advice = match kind {
+        Kind::Host if host.is_enforcing() => "Keep it as it is.".into(),
+        Kind::Host => "Keep its rules as they are.".into(),
         Kind::File => format!("To use it, install it as {conf}."),
         _ if place == 0 => format!("It needs no policy file. To name it in {conf}, write:"),
         _ if rows[0].kind == Kind::Host => format!(
             "To use it, write this at the top of {conf}, in place of any other preset. \
-             The file's other keys override it."
+             Your other keys, and arguments on the PAM lines, override it."
         ),
         _ => format!("To use it, write this in {conf}:"),
     };
+    // A preset's advice may end by introducing its line, so these come first.
+    if !host.account.spare_familiar && best.account.spare_familiar {
+        advice.insert_str(0, "It gives up the account-wide lock that compliance rules ask for. ");
+    }
+    if !(if *kind == Kind::File { best } else { host }).is_enforcing() {
+        advice.insert_str(0, "It stops nothing until you remove `mode = \"observe\"`. ");
+    }
     let line = (*kind == Kind::Preset).then(|| line_for(name));
     Some(Recommendation { name: name.clone(), line, advice })
 }

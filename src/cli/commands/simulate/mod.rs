@@ -5,18 +5,18 @@ mod logs;
 mod render;
 mod replay;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context as _, Result};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::de::{self, IntoDeserializer};
 use serde::{Deserialize, Serialize};
-use tierlock_config::{DEFAULT_PATH, Preset};
+use tierlock_config::Preset;
 use tierlock_policy::Time;
 use tierlock_system::text;
 
-use crate::context::policy_in_force;
+use crate::options::Options;
 use crate::output;
 use candidates::{Candidate, Recommendation, Row};
 use logs::{Log, Survey};
@@ -56,8 +56,12 @@ struct Simulation {
     recommended: Recommendation,
 }
 
-pub fn run(conf: Option<&Path>, json: bool, args: &Args) -> Result<ExitCode> {
-    let (host, conf) = (policy_in_force(conf)?, conf.unwrap_or(Path::new(DEFAULT_PATH)));
+pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
+    let usages = options.usages();
+    let of_sshd = usages.iter().find(|usage| usage.services.iter().any(|it| it == "sshd"));
+    let usage = of_sshd.or(usages.first());
+    let host = options.policy(usage)?;
+    let conf = &usage.map_or(options.conf().to_owned(), |usage| usage.setup.conf());
     let candidates = Candidate::list(&host, conf, &args.preset, &args.policy)?;
     let log = Log::read(&args.logs, &host.journal.dir, &progress("Reading {wide_bar} {bytes}")?)?;
 
@@ -76,10 +80,11 @@ pub fn run(conf: Option<&Path>, json: bool, args: &Args) -> Result<ExitCode> {
         hosts: log.by_host().count(),
         first: times().min().unwrap_or_default(),
         last: times().max().unwrap_or_default(),
-        recommended: candidates::recommend(&policies, conf).context("no policy was compared")?,
+        recommended: candidates::recommend(&candidates, &policies, conf)
+            .context("no policy was compared")?,
         policies,
     };
-    match json {
+    match options.json {
         true => output::print_json(&simulation)?,
         false => output::print(render::render(&simulation))?,
     }

@@ -16,6 +16,7 @@ use tierlock_system::now;
 
 use super::Log;
 use super::lines::Lines;
+use super::period::Period;
 use super::reader::Reader;
 use crate::output;
 
@@ -36,6 +37,7 @@ impl Log {
             named => log.read_files(named, progress)?,
         }
         log.ensure_attempts()?;
+        log.warn_of_overlap();
         log.attempts.sort_by_key(|attempt| (attempt.host, attempt.at));
         log.mark_guesses();
         Ok(log)
@@ -102,13 +104,25 @@ impl Log {
     }
 
     fn read_one(&mut self, name: &str, input: impl Read, written: Time) -> Result<()> {
+        let start = self.attempts.len();
         let mut reader = Reader::new(self);
         Lines::new(input)
             .and_then(|lines| Ok(lines.for_each(|line| reader.read(line))?))
             .with_context(|| format!("cannot read {name}"))?;
         let survey = reader.finish(written);
+        self.periods.extend(Period::of(name, &self.attempts[start..]));
         self.inputs.push((name.to_owned(), survey));
         Ok(())
+    }
+
+    /// Equal lines may be two attempts, so copies cannot be told from them and taken out.
+    fn warn_of_overlap(&mut self) {
+        if let Some([one, other]) = Period::overlapping(&mut self.periods) {
+            output::warn(format_args!(
+                "{one} and {other} cover the same time on one host; \
+                 an attempt that is in both counts twice"
+            ));
+        }
     }
 
     /// A quiet week among the rotated copies is no error, but one that was not understood is news.

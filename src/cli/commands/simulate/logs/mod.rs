@@ -3,6 +3,7 @@
 mod entry;
 mod input;
 mod lines;
+mod period;
 mod reader;
 mod sshd;
 mod stamp;
@@ -27,6 +28,7 @@ pub struct Log {
     pub inputs: Vec<(String, Survey)>,
     /// Attempts of which tierlock's journal kept only a count.
     pub summarised: u64,
+    periods: Vec<period::Period>,
     hosts: IndexSet<String>,
     routes: IndexSet<Route>,
     /// Only those that exist or log in: people type passwords at the name prompt.
