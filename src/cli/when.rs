@@ -77,12 +77,13 @@ fn time_of(timestamp: Timestamp) -> Time {
     SystemTime::from(timestamp).into()
 }
 
-/// Seconds ago, as in `--since 3600`, if it is whole minutes and cannot be a year or a clock time.
+/// Seconds ago, as in `--since 3600`, if it is whole minutes and cannot be a date or a clock time.
 fn bare_number(text: &str, now: Time) -> Reading {
     let number = text.parse::<u64>().ok().filter(|_| !text.starts_with('+'))?;
     let other = match text.len() {
         4 if (1970..2100).contains(&number) => format!("a year (write {text}-01-01)"),
         4 if number < 2400 => format!("a time of day (write {}:{})", &text[..2], &text[2..]),
+        6 if Date::strptime("%y%m%d", text).is_ok() => "a date (write it like 2026-02-03)".into(),
         9.. => format!("a Unix time (write @{text})"),
         _ if number.is_multiple_of(60) => return Some(Ok(now - Span::SECOND * number)),
         ..4 => format!("days or hours (write {text}d or {text}h)"),
@@ -223,6 +224,7 @@ mod tests {
             ("5min left", "2026-02-03T16:35:00Z"),
             ("24h", "2026-02-02T16:30:00Z"),
             ("3600", "2026-02-03T15:30:00Z"),
+            ("604800", "2026-01-27T16:30:00Z"),
             ("forever", "1970-01-01T00:00:00Z"),
             ("@1770000000", "2026-02-02T02:40:00Z"),
             ("2026-02-03", "2026-02-02T15:00:00Z"),
@@ -248,6 +250,7 @@ mod tests {
             ("1400", "write 14:00"),
             ("7", "write 7d or 7h"),
             ("202612", "a date"),
+            ("260220", "a date"),
             ("1770000000", "write @1770000000"),
             ("1M", "minutes or months"),
             ("2M ago", "minutes or months"),

@@ -55,6 +55,7 @@ fn real_refusals_are_not_hidden_by_a_change_to_observe_mode() {
     host.login("alice").from(HOME).assert_refused();
     assert_eq!(host.events("LOGIN_WOULD_BE_REFUSED").len(), 0);
     host.set_policy("mode = \"observe\"");
+    assert_has(host.tierlock("report").ok(), "those refusals came before");
     host.login("alice").from(STRANGER).fail(2);
     assert_has(host.tierlock("report").ok(), "Of the 5 refused, only 3 really were");
 }

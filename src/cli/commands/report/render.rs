@@ -93,6 +93,10 @@ fn false_locks(report: &Report) -> String {
 fn observed(observed: &Observed, refused: u64) -> String {
     let opening = match refused - observed.not_refused {
         0 => "Observe mode: nobody was refused.".into(),
+        _ if observed.not_refused == 0 => {
+            "The policy now observes: those refusals came before, and nobody was refused since."
+                .into()
+        }
         enforced => format!(
             "Of the {refused} refused, only {enforced} really were: in observe mode nobody was refused."
         ),
