@@ -137,9 +137,15 @@ impl Document {
     fn explain(&self, error: &toml::de::Error, start: usize) -> ConfigError {
         let offset = start + error.span().map_or(0, |span| span.start);
         let line = self.locate(offset).and_then(|(_, text, number)| text.lines().nth(number - 1));
-        let has_curly_quotes = line.is_some_and(|it| it.contains(['“', '”', '‘', '’', '«', '»']));
-        let advice =
-            if has_curly_quotes { "; use straight quotes (\") around a value" } else { "" };
+        let advice = match line.unwrap_or_default() {
+            line if line.contains('\0') => {
+                "; it holds NUL characters, as UTF-32 does, so save the file as UTF-8"
+            }
+            line if line.contains(['“', '”', '‘', '’', '«', '»']) => {
+                "; use straight quotes (\") around a value"
+            }
+            _ => "",
+        };
         self.error_at(Some(offset), &format!("{}{advice}", error.message()))
     }
 

@@ -64,3 +64,13 @@ fn a_key_in_the_wrong_section_is_told_where_it_belongs() {
         assert_has(host.tierlock(&args).error(), advice);
     }
 }
+
+#[test]
+fn a_file_saved_as_utf32_is_told_so() {
+    let host = Host::new("");
+    for unit in [u32::to_le_bytes, u32::to_be_bytes] {
+        let text = "\u{feff}preset = 'cis'\n".chars().flat_map(|it| unit(it.into()));
+        std::fs::write(host.conf(), text.collect::<Vec<_>>()).unwrap();
+        assert_has(host.tierlock("config check").error(), "as UTF-32 does");
+    }
+}
