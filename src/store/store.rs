@@ -91,7 +91,7 @@ impl Store {
         Ok(value)
     }
 
-    /// Unless the reach is `All`, the work may change the records only with [`Ledger::apply`].
+    /// Unless the reach is `All`, only what the work does with [`Ledger::apply`] is sure to be kept.
     pub fn change<T>(&self, reach: Reach, work: impl Fn(&mut Ledger) -> Result<T>) -> Result<T> {
         let selection = &reach.selection();
         if matches!(reach, Reach::All) {

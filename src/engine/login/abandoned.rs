@@ -1,7 +1,7 @@
 //! Counts, as unreported failures, the answers whose logins died before their verdict.
 
 use tierlock_policy::{Account, Guess};
-use tierlock_store::{Change, Reach, Result};
+use tierlock_store::{Change, Outcome, Reach, Result};
 
 use super::answers::{Answer, Answers, Label};
 use super::events::label_failure;
@@ -31,11 +31,15 @@ pub(super) fn count(
     is_a_failure: fn(&Answer) -> bool,
 ) -> Result<()> {
     let Some((hold, answer)) = answers.take_over(label)? else { return Ok(()) };
-    if let Some(Answer { attempt, scope, fields, .. }) = answer.filter(is_a_failure) {
+    if let Some(Answer { id, attempt, scope, fields, .. }) = answer.filter(is_a_failure) {
         let guess = Guess { is_unreported: true, ..Guess::wrong(label.factor) };
         let change = Change::Failure { attempt: attempt.clone(), scope, guess };
         let reach = Reach::Attempt(&attempt);
-        let outcome = engine.store.change(reach, |ledger| ledger.apply_at(&change, label.at))?;
+        // Whoever counts it may be killed before withdrawing it, and the next must not count it too.
+        let outcome = engine.store.change(reach, |ledger| match ledger.note_answer(id)? {
+            true => ledger.apply_at(&change, label.at),
+            false => Ok(Outcome::default()),
+        })?;
         engine.log.publish(&fields.events(&outcome.effects, outcome.at, |event| {
             label_failure(event, guess, None);
             event.note_standing(outcome.standing);

@@ -22,6 +22,7 @@ use tierlock_system::{During, files, fingerprint, links, random};
 /// All that it takes to count and log the failure.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Answer {
+    pub id: u64,
     pub attempt: Attempt,
     pub scope: Scope,
     pub fields: CommonFields,

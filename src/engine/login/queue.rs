@@ -51,7 +51,13 @@ impl Login {
             return Ok(None);
         }
         let (attempt, fields) = (self.attempt.clone(), self.fields.clone());
-        let answer = Answer { attempt, scope: self.scope, fields, is_brokered: self.is_brokered };
+        let answer = Answer {
+            id: random(),
+            attempt,
+            scope: self.scope,
+            fields,
+            is_brokered: self.is_brokered,
+        };
         let label = self.hold.insert(self.answers.hold(label, &answer)?).label;
         let has_room = self.has_room(label)?;
         let verdict = self.check()?;

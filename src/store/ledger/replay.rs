@@ -1,4 +1,5 @@
-//! Lays entries of the spill area over the stored records.
+//! Lays entries of the spill area over the stored records, and keeps what was left under `run_dir`
+//! from counting twice.
 
 use std::path::PathBuf;
 
@@ -11,7 +12,20 @@ use crate::spill::{Entries, Entry};
 /// The entries that the last fold took in. They count once, even if it died before deleting them.
 const FOLDED_KEY: &[u8] = b"folded";
 
+const ANSWERS_KEY: &[u8] = b"counted";
+
 impl Ledger<'_> {
+    /// Remembers the last abandoned answers that were counted. Returns whether this one is new.
+    pub fn note_answer(&mut self, id: u64) -> Result<bool> {
+        let mut counted: Vec<u64> = self.get(ANSWERS_KEY)?;
+        if counted.contains(&id) {
+            return Ok(false);
+        }
+        counted.insert(0, id);
+        counted.truncate(64);
+        self.put(ANSWERS_KEY, Some(&counted)).map(|()| true)
+    }
+
     pub(super) fn replay(&mut self, entries: Entries) -> Result<()> {
         let already: Vec<PathBuf> = self.get(FOLDED_KEY)?;
         for (path, entry) in entries {
