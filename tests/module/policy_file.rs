@@ -47,14 +47,15 @@ fn durations_are_read_as_people_write_them() {
 
 #[test]
 fn an_error_names_the_file_the_line_and_the_fix() {
-    let cases: [(&[u8], &str); 18] = [
+    let cases: [(&[u8], &str); 19] = [
         (
             b"[account]\nreset_afer = \"1m\"",
             "unknown key `reset_afer`; did you mean `reset_after`?",
         ),
         (b"\n[acount]", "did you mean `account`?"),
         (b"\npreset = \"Strict\"", "did you mean `strict`?"),
-        (b"[delay]\nmode = \"observe\"", "expected `min` or `max`"),
+        (b"[delay]\nmode = \"observe\"", "it belongs at the top of the file"),
+        (b"[delay]\nwhatever = 1", "expected `min` or `max`"),
         (b"[account]\nreset_after = \"soon\"", "\"soon\" is not a duration such as"),
         (b"[account]\nreset_after = 15m", "must be quoted"),
         (b"[account]\nreset_after = -5", "cannot be negative"),
