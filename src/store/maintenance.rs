@@ -11,7 +11,7 @@ impl Store {
     /// Whether the file can be written now.
     pub fn probe(&self) -> Result<()> {
         let touch = |ledger: &mut Ledger| ledger.put(b"probe", Some(&tierlock_system::random()));
-        self.run_locked(&Selection::Folders(0), LOGIN_PATIENCE, &touch)
+        self.run_locked(&Selection::Groups(0), LOGIN_PATIENCE, &touch)
     }
 
     /// Copies the records into a new file, where nothing that was deleted lingers. A damaged file

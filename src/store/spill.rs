@@ -1,8 +1,8 @@
 //! Changes that could not go into the store yet, filed under the record that each one changes.
 //!
 //! A login reads only the entries of its own account, source and network, so other people's cost it
-//! nothing. A real account has a folder to itself. All else shares a fixed number of folders, and a
-//! full folder drops its oldest entry, so a flood can neither fill the area nor close it.
+//! nothing. A real account has a group to itself. All else shares a fixed number of groups, and a
+//! full group drops its oldest entry, so a flood can neither fill the area nor close it.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -15,11 +15,11 @@ use tierlock_system::{During, files, fingerprint, links, random};
 use crate::ledger::ACCOUNTS;
 use crate::{Change, Result};
 
-const MOST_IN_OWN_FOLDER: usize = 1024;
-const MOST_IN_SHARED_FOLDER: usize = 64;
+const MOST_IN_OWN_GROUP: usize = 1024;
+const MOST_IN_SHARED_GROUP: usize = 64;
 /// For each kind of record: unknown names, sources and networks.
-const SHARED_FOLDERS: u64 = 16;
-/// End the names of entries that a full folder drops first, and of those that it never drops.
+const SHARED_GROUPS: u64 = 16;
+/// End the names of entries that a full group drops first, and of those that it never drops.
 const SPARE: &str = ".spare";
 const KEPT: &str = ".keep";
 
@@ -42,30 +42,30 @@ pub(crate) type Entries = Vec<(PathBuf, Option<Entry>)>;
 /// Which entries a piece of work needs.
 pub(crate) enum Selection {
     Records(Vec<Vec<u8>>),
-    /// Those of this many folders, whichever come first.
-    Folders(usize),
+    /// Those of this many groups, whichever come first.
+    Groups(usize),
 }
 
 pub struct Spill {
     dir: PathBuf,
 }
 
-/// Where a record's entries are filed.
-struct Shelf {
+/// Where a record's entries are filed: in a folder of its own, within a group that has a cap.
+struct Place {
+    group: PathBuf,
     folder: PathBuf,
     capacity: usize,
-    /// In the name of each entry, so that the others of a shared folder need not be read.
-    label: String,
 }
 
-impl Shelf {
-    fn of(record: &[u8]) -> Shelf {
+impl Place {
+    fn of(record: &[u8]) -> Place {
         let (hash, kind) = (fingerprint(&[record]), char::from(*record.first().unwrap_or(&b'?')));
         let (number, capacity) = match record.starts_with(ACCOUNTS) || record == JOURNAL {
-            true => (hash, MOST_IN_OWN_FOLDER),
-            false => (hash % SHARED_FOLDERS, MOST_IN_SHARED_FOLDER),
+            true => (hash, MOST_IN_OWN_GROUP),
+            false => (hash % SHARED_GROUPS, MOST_IN_SHARED_GROUP),
         };
-        Shelf { folder: format!("{kind}{number:x}").into(), capacity, label: format!("-{hash:x}-") }
+        let group = PathBuf::from(format!("{kind}{number:x}"));
+        Place { folder: group.join(format!("{hash:x}")), group, capacity }
     }
 }
 
@@ -90,33 +90,33 @@ impl Spill {
     }
 
     pub(crate) fn entries(&self, selection: &Selection) -> Result<Entries> {
-        let shelves: Vec<(PathBuf, String)> = match selection {
+        let folders = match selection {
             _ if self.is_empty() => Vec::new(),
-            Selection::Records(records) => {
-                records.iter().map(|it| Shelf::of(it)).map(|it| (it.folder, it.label)).collect()
-            }
-            Selection::Folders(most) => {
-                let folders = links::names(&self.dir)?.into_iter().take(*most);
-                folders.map(|folder| (folder.into(), String::new())).collect()
+            Selection::Records(records) => records.iter().map(|it| Place::of(it).folder).collect(),
+            Selection::Groups(most) => {
+                self.inside(self.inside([PathBuf::new()])?.into_iter().take(*most))?
             }
         };
-        let mut entries = Entries::new();
-        for (folder, label) in shelves {
-            for name in
-                links::names(&self.dir.join(&folder))?.iter().filter(|it| it.contains(&label))
-            {
-                let path = folder.join(name);
-                // One that has just been folded is no longer there.
-                entries.extend(links::read(&self.dir.join(&path)).ok().map(|entry| (path, entry)));
-            }
+        let mut paths = self.inside(folders)?;
+        paths.sort_by(|one, other| one.file_name().cmp(&other.file_name()));
+        // One that has just been folded is no longer there.
+        let read =
+            |path: PathBuf| links::read(&self.dir.join(&path)).ok().map(|entry| (path, entry));
+        Ok(paths.into_iter().filter_map(read).collect())
+    }
+
+    /// The paths of all that these folders of the area hold.
+    fn inside(&self, folders: impl IntoIterator<Item = PathBuf>) -> Result<Vec<PathBuf>> {
+        let mut paths = Vec::new();
+        for folder in folders {
+            paths.extend(links::names(&self.dir.join(&folder))?.iter().map(|it| folder.join(it)));
         }
-        entries.sort_by(|(one, _), (other, _)| one.file_name().cmp(&other.file_name()));
-        Ok(entries)
+        Ok(paths)
     }
 
     pub(crate) fn add(&self, entry: &Entry) -> Result<()> {
-        let shelf = Shelf::of(&entry.record);
-        let folder = self.dir.join(&shelf.folder);
+        let place = Place::of(&entry.record);
+        let folder = self.dir.join(&place.folder);
         let time = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
         let ending = match entry.change {
             Change::Reset(_) | Change::Impose(..) => KEPT,
@@ -126,17 +126,25 @@ impl Spill {
             | Change::Admission { .. } => SPARE,
             _ => "",
         };
-        let name = format!("{time:016x}{}{:x}{ending}", shelf.label, random());
-        let make_folders =
-            || files::create_dir(&self.dir, 0o700).and_then(|()| files::create_dir(&folder, 0o700));
+        let name = format!("{time:016x}{:x}{ending}", random());
+        let make_folders = || {
+            let folders = [&self.dir, &self.dir.join(&place.group), &folder];
+            folders.into_iter().try_for_each(|folder| files::create_dir(folder, 0o700))
+        };
         links::write(&folder.join(name), entry, make_folders).during("write", &folder)?;
+        let _ = self.trim(place);
+        Ok(())
+    }
 
-        let mut names = links::names(&folder).unwrap_or_default();
-        names.sort_by_key(|name| !name.ends_with(SPARE));
-        let excess = names.len().saturating_sub(shelf.capacity);
-        for oldest in names.iter().filter(|name| !name.ends_with(KEPT)).take(excess) {
-            let _ = fs::remove_file(folder.join(oldest));
-        }
+    fn trim(&self, place: Place) -> Result<()> {
+        let mut paths = self.inside(self.inside([place.group])?)?;
+        let excess = paths.len().saturating_sub(place.capacity);
+        let ends = |path: &Path, ending| path.to_string_lossy().ends_with(ending);
+        paths.retain(|path| !ends(path, KEPT));
+        paths.sort_by_cached_key(|path| {
+            (!ends(path, SPARE), path.file_name().map(ToOwned::to_owned))
+        });
+        paths.iter().take(excess).for_each(|oldest| self.remove(oldest));
         Ok(())
     }
 
@@ -147,8 +155,9 @@ impl Spill {
 
     /// Removes what a login left that was killed between making a folder and its entry.
     pub(crate) fn remove_empty_folders(&self) {
-        let folders = links::names(&self.dir).unwrap_or_default();
-        folders.iter().for_each(|folder| _ = fs::remove_dir(self.dir.join(folder)));
+        let groups = self.inside([PathBuf::new()]).unwrap_or_default();
+        let folders = self.inside(groups.clone()).unwrap_or_default();
+        folders.iter().chain(&groups).for_each(|folder| _ = fs::remove_dir(self.dir.join(folder)));
         let _ = fs::remove_dir(&self.dir);
     }
 }

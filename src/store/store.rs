@@ -17,7 +17,7 @@ use crate::{Fault, Result};
 pub(crate) const LOGIN_PATIENCE: Duration = Duration::from_millis(700);
 pub(crate) const ADMIN_PATIENCE: Duration = Duration::from_secs(5);
 /// How much of other people's spill a login takes into a file that works again.
-const FOLDERS_DRAINED: usize = 8;
+const GROUPS_DRAINED: usize = 8;
 
 /// Holds no file and no lock between calls, so it is safe across prompts and forks.
 pub struct Store {
@@ -59,7 +59,7 @@ impl Reach<'_> {
         match self {
             Reach::Attempt(attempt) => Selection::Records(Key::all_of_attempt(attempt)),
             Reach::Subject(subject) => Selection::Records(Key::all_of_subject(subject)),
-            Reach::All => Selection::Folders(usize::MAX),
+            Reach::All => Selection::Groups(usize::MAX),
         }
     }
 }
@@ -236,7 +236,7 @@ impl Store {
         if self.spill.is_empty() {
             return None;
         }
-        let selection = Selection::Folders(FOLDERS_DRAINED);
+        let selection = Selection::Groups(GROUPS_DRAINED);
         let ((), commit) = self.commit(writer, &selection, &|_| Ok(())).ok()?;
         self.spill.remove_empty_folders();
         Some(commit)

@@ -3,6 +3,7 @@
 //! A replay knows the future. So it keeps nothing for a name or an address that never comes back,
 //! nor what will have expired by the time it does.
 
+use std::collections::HashMap;
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::mem;
 use std::num::NonZeroU32;
@@ -16,8 +17,8 @@ pub struct Chain<'a, Record> {
     current: usize,
     /// For each attempt, the place of the next with the same key.
     next: Vec<Option<NonZeroU32>>,
-    /// For each attempt, what an earlier one has left it.
-    waiting: Vec<Option<Box<Record>>>,
+    /// By the place of an attempt, what an earlier one has left it.
+    waiting: HashMap<usize, Box<Record>>,
 }
 
 impl<'a, Record: Default> Chain<'a, Record> {
@@ -31,7 +32,7 @@ impl<'a, Record: Default> Chain<'a, Record> {
             next[pair[0].1 as usize] = NonZeroU32::new(pair[1].1);
         }
         drop(places);
-        Chain { attempts, current: 0, next, waiting: attempts.iter().map(|_| None).collect() }
+        Chain { attempts, current: 0, next, waiting: HashMap::new() }
     }
 
     /// Exchanges the current attempt's record for the following attempt's. `age` brings the old one
@@ -41,10 +42,10 @@ impl<'a, Record: Default> Chain<'a, Record> {
         if let Some(next) = self.next[self.current].map(|next| next.get() as usize)
             && age(&mut old, self.attempts[next].at)
         {
-            self.waiting[next] = Some(Box::new(old));
+            self.waiting.insert(next, Box::new(old));
         }
         self.current += 1;
-        if let Some(waiting) = self.waiting.get_mut(self.current).and_then(Option::take) {
+        if let Some(waiting) = self.waiting.remove(&self.current) {
             *record = *waiting;
         }
     }

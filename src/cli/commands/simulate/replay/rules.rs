@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use tierlock_policy::{
-    AccountRecord, Guess, Logins, Membership, Policy, Records, Source, SourceRecord,
+    AccountRecord, Guess, Logins, Membership, Policy, Records, Source, SourceRecord, Span,
 };
 
 use super::chain::Chain;
@@ -17,6 +17,7 @@ pub struct Tierlock<'a> {
     log: &'a Log,
     policy: Policy<'a>,
     memberships: &'a Memberships,
+    longest_window: Span,
     /// Those of the attempt at hand.
     records: Records,
     accounts: Chain<'a, AccountRecord>,
@@ -34,7 +35,10 @@ impl<'a> Tierlock<'a> {
         let accounts = Chain::new(attempts, |it| it.account);
         let sources = Chain::new(attempts, |it| log.source_of(it, policy.source.ipv6_prefix));
         let (records, networks) = Default::default();
-        Tierlock { log, policy, memberships, records, accounts, sources, networks }
+        let overridden = policy.overrides.iter().flat_map(|entry| entry.tiers.iter().flatten());
+        let windows = policy.account.tiers.iter().chain(overridden).filter_map(|tier| tier.within);
+        let longest_window = windows.fold(Span::DAY.max(policy.distributed.within), Span::max);
+        Tierlock { log, policy, memberships, longest_window, records, accounts, sources, networks }
     }
 }
 
@@ -77,6 +81,11 @@ impl Guard for Tierlock<'_> {
     fn move_on(&mut self) {
         self.accounts.hand_on(&mut self.records.account, |record, then| {
             record.expire(then);
+            // Once every row has gone idle, only the rules with a window can still count a failure.
+            let reset_after = self.policy.account.reset_after;
+            if record.tally.failures.iter().all(|it| then - (it.at + it.started) >= reset_after) {
+                record.tally.horizon = record.tally.horizon.min(self.longest_window);
+            }
             record.prune(self.policy.account.familiar_for, then);
             !record.is_empty()
         });
