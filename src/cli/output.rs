@@ -59,10 +59,18 @@ pub fn table<const N: usize>(
     header: [&str; N],
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> String {
+    plain_table(header, rows).trim_fmt()
+}
+
+/// With no rules, and two spaces between the columns.
+pub fn plain_table<const N: usize>(
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> Table {
     let mut table = Table::new();
     table.load_preset(presets::NOTHING).set_header(header.map(|title| paint(HEADING, title)));
     table.add_rows(rows).column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
-    table.trim_fmt()
+    table
 }
 
 /// "1 lock", "2 locks".

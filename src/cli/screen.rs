@@ -1,11 +1,11 @@
 //! Text and tables that fit the terminal, with times and numbers as people read them.
 
-use comfy_table::{ContentArrangement, Table, presets};
+use comfy_table::ContentArrangement;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use tierlock_policy::Time;
 
-use crate::output::{HEADING, paint};
+use crate::output::plain_table;
 
 /// For pipes, and the longest line of prose.
 const USUAL_WIDTH: u16 = 80;
@@ -27,9 +27,7 @@ pub fn table<const N: usize>(
     header: [&str; N],
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> String {
-    let mut table = Table::new();
-    table.load_preset(presets::NOTHING).set_header(header.map(|title| paint(HEADING, title)));
-    table.add_rows(rows).column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
+    let mut table = plain_table(header, rows);
     // The last column's padding is trimmed.
     table.set_content_arrangement(ContentArrangement::Dynamic).set_width(width() + 2).trim_fmt()
 }

@@ -4,17 +4,16 @@ use std::time::{Duration, Instant};
 
 use pam::constants::PamResultCode::{self, PAM_AUTH_ERR, PAM_IGNORE, PAM_SUCCESS};
 use tierlock_config::{Args, Messages, Position, Setup};
-use tierlock_engine::{Failed, Proof, Step, Verdict};
+use tierlock_engine::{Proof, Step, Verdict};
 use tierlock_journal::Level;
-use tierlock_policy::{Factor, Guess};
 use tierlock_system::{fingerprint, random};
 
 use crate::admission::Admission;
-use crate::edge::{Handle, Syslog};
+use crate::edge::{Handle, Phase, Syslog};
+use crate::progress::{Password, Progress};
 use crate::prompts::Prompts;
 use crate::request::is_sshd_mask;
 use crate::route::Route;
-use crate::transaction::Phase;
 
 /// libpam varies pam_unix's two seconds by up to half. Anything longer is an administrator's.
 const LONGEST_OF_PAM_UNIX: Duration = Duration::from_secs(3);
@@ -28,18 +27,7 @@ pub struct Authentication {
     pub other_routes: Vec<Route>,
     /// The first refusal stands, and nothing is counted or logged after it.
     refusal: Option<Verdict>,
-    /// It becomes `Otp` once a line of ours shows that the password has passed.
-    expected: Factor,
-    /// No verifier has vouched for the last answer.
-    is_unverified: bool,
-    failed: Vec<Factor>,
-    /// Since the last answer. Two `authfail` lines in a row count one failure.
-    counted: Vec<Factor>,
-    /// An `authfail` line has counted an answer, or has run since the last one.
-    is_reported: bool,
-    has_counted_an_answer: bool,
-    passed_otp: bool,
-    prompts: Prompts,
+    progress: Progress,
     last_answer: Instant,
     is_delayed: bool,
     /// Whether the latest line may speak.
@@ -79,14 +67,7 @@ impl Authentication {
             route,
             other_routes: Vec::new(),
             refusal: None,
-            expected: Factor::Password,
-            is_unverified: false,
-            failed: Vec::new(),
-            counted: Vec::new(),
-            is_reported: false,
-            has_counted_an_answer: false,
-            passed_otp: false,
-            prompts: Prompts::new(first_line == Position::Preauth),
+            progress: Progress::new(Prompts::new(first_line == Position::Preauth)),
             is_silent: false,
             is_host_silent,
             has_spoken: false,
@@ -112,7 +93,7 @@ impl Authentication {
     }
 
     pub fn has_failed(&self) -> bool {
-        !self.failed.is_empty()
+        self.progress.has_failed()
     }
 
     /// The return codes are pam_faillock's.
@@ -121,15 +102,18 @@ impl Authentication {
         self.is_silent = args.is_silent;
         self.is_delayed &= !setup.options.nodelay;
         let step = match args.position {
-            Position::Preauth => self.preauth(handle, args),
+            Position::Preauth => {
+                let has_password = handle.with_password(|password| !password.is_empty());
+                self.progress.preauth(args.factor, has_password == Some(true))
+            }
             Position::Authfail => self.authfail(handle, args),
-            Position::Authsucc => self.authsucc(args),
+            Position::Authsucc => self.progress.authsucc(args.factor),
         };
         let verdict = self.refusal.clone().unwrap_or_else(|| self.route_for(&setup).step(&step));
         let is_new_lock =
             self.refusal.is_none() && matches!(verdict, Verdict::Locked { is_new: true, .. });
         if (args.position != Position::Preauth || verdict.refuses()) && setup != self.route.setup {
-            self.route.step(&Step::Abandon);
+            self.route.step(&Step::Withdraw);
         }
         self.note(verdict);
         match args.position {
@@ -142,88 +126,37 @@ impl Authentication {
         }
     }
 
-    fn preauth(&mut self, handle: Handle, args: &Args) -> Step {
-        let follows_the_password = args.factor != self.expected;
-        self.expected = args.factor;
-        // An earlier module has asked for the password, and a later one is going to check it.
-        let is_given = self.prompts.nothing_was_asked()
-            && handle.with_password(|password| !password.is_empty()) == Some(true);
-        if is_given {
-            self.prompts.note(&[true]);
-        }
-        if follows_the_password {
-            self.is_unverified = false;
-            Step::Verified
-        } else if is_given {
-            self.is_unverified = true;
-            Step::Answer(args.factor)
-        } else {
-            Step::Check
-        }
-    }
-
     fn authfail(&mut self, handle: Handle, args: &Args) -> Step {
-        let factor = args.factor;
-        self.failed.push(factor);
-        self.is_reported = true;
-        let password = handle.with_password(|password| {
-            (!password.is_empty(), (!is_sshd_mask(password)).then(|| fingerprint(&[password])))
+        let password = handle.with_password(|password| Password {
+            is_filled: !password.is_empty(),
+            fingerprint: (!is_sshd_mask(password)).then(|| fingerprint(&[password])),
         });
-        let is_filled = password.map(|(is_filled, _)| is_filled);
-        let is_a_guess = self.prompts.make_a_guess(factor, is_filled);
-        if !is_a_guess && self.refusal.is_none() && !self.setup_for(args).options.no_log_info {
+        let step = self.progress.authfail(args.factor, args.reason.as_deref(), password);
+        if step.is_none() && self.refusal.is_none() && !self.setup_for(args).options.no_log_info {
             // The verifier has logged a failure, and `doctor` would take it for one that we missed.
             Syslog::new(handle, Phase::Auth).write(Level::Info, "not counted: no answer was given");
         }
-        if self.counted.contains(&factor) || !is_a_guess {
-            return Step::Abandon;
-        }
-        self.counted.push(factor);
-        let is_unasked = self.prompts.nothing_was_asked() && is_filled != Some(true);
-        self.has_counted_an_answer |= !is_unasked;
-        // The same password is the same guess only if nothing else was asked or checked.
-        let token = password
-            .and_then(|(_, token)| token)
-            .filter(|_| args.reason.is_none() && self.prompts.answers() <= 1);
-        let guess = Guess { is_unasked, ..Guess::wrong(factor) };
-        Step::Fail(Failed { guess, reason: args.reason.clone(), token })
-    }
-
-    fn authsucc(&mut self, args: &Args) -> Step {
-        self.passed_otp |= args.factor == Factor::Otp && !self.failed.contains(&Factor::Otp);
-        (self.expected, self.is_unverified) = (Factor::Otp, false);
-        Step::Verified
+        step.unwrap_or(Step::Withdraw)
     }
 
     /// Once the password has passed, hanging up at the next prompt only cancels it. Before that,
     /// the next prompt may be what tells a guesser that the password was wrong.
     pub fn show_prompts(&mut self) {
-        if !self.is_unverified && self.route.holds_an_answer() {
-            self.route.step_in_prompt(&Step::Abandon);
+        if !self.progress.is_unverified() && self.route.holds_an_answer() {
+            self.route.step_in_prompt(&Step::Withdraw);
         }
     }
 
     /// `answered` says of each prompt whether it got an answer that is not empty.
     /// Returns whether the verifier may see them.
     pub fn take_answers(&mut self, answered: &[bool]) -> bool {
-        let is_guess = answered.contains(&true);
         self.last_answer = Instant::now();
-        self.prompts.note(answered);
-        if is_guess {
-            self.counted.clear();
-            (self.is_unverified, self.is_reported) = (true, self.has_counted_an_answer);
-        }
+        let step = self.progress.answer(answered);
         if self.refusal.is_none() {
-            let step = if is_guess { Step::Answer(self.unreported_factor()) } else { Step::Check };
             let verdict = self.route.step_in_prompt(&step);
             self.note(verdict);
         }
         !self.is_refused()
-    }
-
-    /// What a failure counts as if no line reports it.
-    fn unreported_factor(&self) -> Factor {
-        if self.prompts.answers() > 1 { Factor::Otp } else { self.expected }
     }
 
     fn note(&mut self, verdict: Verdict) {
@@ -243,15 +176,8 @@ impl Authentication {
 
     /// A failure that no line of ours has reported counts too. `asked` is libpam's delay.
     pub fn fail(mut self, asked: Duration) -> End {
-        let counts =
-            self.refusal.is_none() && !self.is_reported && !self.prompts.last_was_cancelled();
-        let guess = Guess {
-            is_unreported: true,
-            is_unasked: self.prompts.nothing_was_asked(),
-            ..Guess::wrong(self.unreported_factor())
-        };
-        let failed = Step::Fail(Failed { guess, reason: None, token: None });
-        let verdict = self.route.step(if counts { &failed } else { &Step::Abandon });
+        let step = if self.refusal.is_none() { self.progress.fail() } else { Step::Withdraw };
+        let verdict = self.route.step(&step);
         // This failure is no line's, so no line's `silent` is about it.
         self.is_silent = self.is_host_silent;
         self.note(verdict);
@@ -267,7 +193,7 @@ impl Authentication {
     /// Only here, with the whole stack passed, is anything forgiven.
     /// A success that is vetoed is delayed like a failure.
     pub fn pass(mut self, asked: Duration) -> End {
-        let passed_otp = self.passed_otp;
+        let passed_otp = self.progress.passed_otp();
         let step = Step::Succeed { passed_otp };
         let verdict = self.refusal.take().unwrap_or_else(|| self.route.step(&step));
         let is_enforcing = self.route.config().is_enforcing();

@@ -12,6 +12,7 @@ mod admission;
 mod authentication;
 mod edge;
 mod identity;
+mod progress;
 mod prompts;
 mod request;
 mod route;

@@ -37,7 +37,7 @@ impl Prompts {
     }
 
     /// Every failure counts, unless its prompts were all cancelled or answered with nothing.
-    pub fn make_a_guess(&self, factor: Factor, is_password_filled: Option<bool>) -> bool {
+    pub fn amount_to_a_guess(&self, factor: Factor, is_password_filled: Option<bool>) -> bool {
         match factor {
             Factor::Password => self.answers > 0 || is_password_filled.unwrap_or(!self.were_shown),
             Factor::Otp => !self.last_was_cancelled(),

@@ -112,7 +112,7 @@ impl Route {
     fn try_step(&mut self, step: &Step) -> Verdict {
         match (&mut self.via, step) {
             (Via::Store(login), _) => login.step(step),
-            (Via::Broker(channel), Step::Abandon) if !channel.holds_an_answer() => Verdict::OPEN,
+            (Via::Broker(channel), Step::Withdraw) if !channel.holds_an_answer() => Verdict::OPEN,
             (Via::Broker(_), Step::PasswordChanged { .. }) if !self.opened_as_root => Verdict::OPEN,
             // One deadline is all that a login may lose to a broker that does not answer.
             (Via::Broker(channel), _) => {

@@ -10,16 +10,9 @@ use tierlock_journal::Level;
 
 use crate::admission::{self, Admission};
 use crate::authentication::{self, Authentication, Passed};
-use crate::edge::{Handle, Item, Syslog};
+use crate::edge::{Handle, Item, Phase, Syslog};
 use crate::request;
 use crate::route::{Route, Settings};
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Phase {
-    Auth,
-    Account,
-    Password,
-}
 
 /// What the application asks of this call.
 #[derive(Clone, Copy)]

@@ -17,13 +17,13 @@ mod headroom;
 mod lock;
 mod logins;
 mod record;
+mod refusal;
 mod scope;
 mod settings;
 mod source;
 mod success;
 mod time;
 mod upkeep;
-mod verdict;
 
 pub use attempt::{Account, Attempt, Factor, Membership, Policy, Rules};
 pub use circle::{Circle, Standing};

@@ -81,7 +81,7 @@ impl Store {
         if matches!(reach, Reach::All) {
             return self.run_unlocked(selection, &work).map(|(value, _)| value);
         }
-        let (value, commit) = self.run_on_what_is_left(selection, &work)?;
+        let (value, commit) = self.run_even_if_unreadable(selection, &work)?;
         // Upkeep is for whoever finds nobody else writing.
         match commit.is_due().then(|| self.run_locked(selection, Duration::ZERO, &work)) {
             Some(Ok(fresher)) => return Ok(fresher),
@@ -108,7 +108,7 @@ impl Store {
         self.run_locked(selection, patience, &work).or_else(|fault| {
             self.has_met_busy.store(matches!(fault, Fault::Busy), Ordering::Relaxed);
             self.complain(format_args!("{fault}; using the spill area"));
-            let (value, commit) = self.run_on_what_is_left(selection, &work)?;
+            let (value, commit) = self.run_even_if_unreadable(selection, &work)?;
             commit.applied.iter().try_for_each(|entry| self.spill.add(entry)).map(|()| value)
         })
     }
@@ -124,7 +124,11 @@ impl Store {
     }
 
     /// If the file cannot be read, the spill area still can.
-    fn run_on_what_is_left<T>(&self, selection: &Selection, work: Work<T>) -> Result<(T, Commit)> {
+    fn run_even_if_unreadable<T>(
+        &self,
+        selection: &Selection,
+        work: Work<T>,
+    ) -> Result<(T, Commit)> {
         self.run_unlocked(selection, work).or_else(|fault| {
             let is_damaged = matches!(fault, Fault::Damaged(_));
             let is_denied = self.on_error == OnError::Deny && !is_damaged;

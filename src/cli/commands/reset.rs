@@ -153,7 +153,8 @@ fn still_locked(
         let origin = origin_of(source, account, "");
         let attempt =
             engine.config.policy().attempt(account.clone(), &engine.membership(account)?, &origin);
-        let lock = ledger.refusal(&attempt, Scope::Host)?.filter(|it| !on_networks.contains(it));
+        let lock =
+            ledger.case(&attempt, Scope::Host)?.refusal().filter(|it| !on_networks.contains(it));
         locked.extend(lock.map(|lock| match lock.target {
             Target::Account => Subject::Account(attempt.account),
             Target::Source => Subject::Source(attempt.source),

@@ -63,7 +63,7 @@ impl Step {
                 token: *token,
             }),
             Step::Succeed { passed_otp } => engine::Step::Succeed { passed_otp: *passed_otp },
-            Step::Abandon => engine::Step::Abandon,
+            Step::Abandon => engine::Step::Withdraw,
             Step::CheckKey => engine::Step::CheckKey,
         }
     }

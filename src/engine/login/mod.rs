@@ -97,13 +97,14 @@ impl Login {
             Step::Check => self.check(),
             Step::Answer(factor) => self.answer(*factor),
             Step::Verified => {
+                // The password was right, so dying from here on counts against a second factor.
                 self.relabel_answer(Factor::Otp);
                 self.check()
             }
             // An answer that is let go counts in the failure's place.
             Step::Fail(failed) => self.fail(failed).inspect_err(|_| self.hold = None),
             Step::Succeed { passed_otp } => Ok(self.succeed(*passed_otp)),
-            Step::Abandon => Ok(Verdict::OPEN),
+            Step::Withdraw => Ok(Verdict::OPEN),
             Step::CheckKey => Ok(self.check_key()),
             Step::Admit(proof) => Ok(self.admit(*proof)),
             Step::LetThrough { lock, by_key } => Ok(self.let_through(lock, *by_key)),
@@ -118,7 +119,7 @@ impl Login {
                 }
                 verdict => verdict,
             };
-        if verdict.refuses() || !matches!(step, Step::Check | Step::Answer(_) | Step::Verified) {
+        if verdict.refuses() || step.settles_the_answer() {
             self.withdraw_answer();
         }
         self.engine.log.flush_faults();

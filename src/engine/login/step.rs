@@ -47,8 +47,8 @@ pub enum Step {
     Succeed {
         passed_otp: bool,
     },
-    /// The last answer leaves nothing to count.
-    Abandon,
+    /// The last answer is taken back, and leaves nothing to count.
+    Withdraw,
     /// The account phase of a login that did not authenticate through PAM.
     CheckKey,
     /// The host has let the login in.
@@ -63,6 +63,13 @@ pub enum Step {
         lock: Lock,
         by_key: bool,
     },
+}
+
+impl Step {
+    /// Whether the answer that the login holds has its result, and so is withdrawn after this step.
+    pub(super) fn settles_the_answer(&self) -> bool {
+        !matches!(self, Step::Check | Step::Answer(_) | Step::Verified)
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -92,7 +99,7 @@ pub enum Verdict {
     Locked { lock: Lock, left: Span, is_new: bool },
     /// `is_invited` is for an owner who is to be asked to change their password.
     Passed { forgiven: u32, is_invited: bool },
-    /// Refused because a failure could not be counted.
+    /// Refused with no lock behind it, as when a failure could not be counted.
     Closed,
     /// It is not this login's turn yet. Take the same step again.
     Wait,

@@ -18,6 +18,13 @@ unsafe extern "C" {
     fn pam_getenv(handle: *mut PamHandle, name: *const c_char) -> *const c_char;
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Phase {
+    Auth,
+    Account,
+    Password,
+}
+
 #[derive(Clone, Copy)]
 pub enum Item {
     Service,

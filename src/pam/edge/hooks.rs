@@ -9,9 +9,9 @@ use pam::constants::{PAM_SILENT, PamFlag};
 use pam::module::{PamHandle, PamHooks};
 use tierlock_config::Args;
 
-use super::Handle;
 use super::intercept::Shared;
-use crate::transaction::{Flags, Phase, honours_silence};
+use super::{Handle, Phase};
+use crate::transaction::{Flags, honours_silence};
 
 const DELETE_CRED: PamFlag = 0x4;
 const CHANGE_EXPIRED: PamFlag = 0x20;
@@ -28,7 +28,11 @@ impl PamHooks for Tierlock {
     fn sm_setcred(pam: &mut PamHandle, words: Vec<&CStr>, flags: PamFlag) -> PamResultCode {
         if let Some(shared) = Shared::of(pam).filter(|_| flags & DELETE_CRED == 0) {
             let handle = Handle::new(pam);
-            shared.guard(Phase::Auth, |it| it.set_credentials(handle, &parse(&words)), |_| ());
+            shared.catch_panic(
+                Phase::Auth,
+                |it| it.set_credentials(handle, &parse(&words)),
+                |_| (),
+            );
         }
         PAM_SUCCESS
     }
@@ -65,7 +69,7 @@ fn run(pam: &mut PamHandle, phase: Phase, words: &[&CStr], flags: PamFlag) -> Pa
     if phase != Phase::Account {
         shared.intercept();
     }
-    let code = shared.guard(
+    let code = shared.catch_panic(
         phase,
         |transaction| transaction.run(handle, phase, &args, user, flags),
         |transaction| transaction.code_after_panic(phase, args.position),

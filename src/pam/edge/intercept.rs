@@ -24,8 +24,8 @@ use pam::module::PamHandle;
 use tierlock_journal::Level;
 
 use super::conversation::{Conversation, Exchange, Message, Response};
-use super::{Handle, Syslog};
-use crate::transaction::{Phase, Transaction};
+use super::{Handle, Phase, Syslog};
+use crate::transaction::Transaction;
 
 type Delay = unsafe extern "C" fn(status: c_int, microseconds: c_uint, data: *mut c_void);
 
@@ -93,7 +93,7 @@ impl Shared {
     }
 
     /// Runs our own code. A panic is logged, and `recover` gives the result in its place.
-    pub fn guard<T>(
+    pub fn catch_panic<T>(
         &self,
         phase: Phase,
         work: impl FnOnce(&mut Transaction) -> T,
@@ -179,7 +179,7 @@ unsafe extern "C" fn converse(
     };
     // SAFETY: no response is read.
     if !unsafe { exchange.answered(false) }.is_empty() {
-        shared.guard(Phase::Auth, Transaction::show_prompts, |_| ());
+        shared.catch_panic(Phase::Auth, Transaction::show_prompts, |_| ());
     }
     // A module that kept a copy of our conversation may call it after we have stepped aside.
     let status =
@@ -189,8 +189,11 @@ unsafe extern "C" fn converse(
     if answered.is_empty() {
         return status;
     }
-    let may_verify =
-        shared.guard(Phase::Auth, |it| it.take_answers(&answered), |it| !it.refuses_after_panic());
+    let may_verify = shared.catch_panic(
+        Phase::Auth,
+        |it| it.take_answers(&answered),
+        |it| !it.refuses_after_panic(),
+    );
     shared.speak();
     if may_verify || status != 0 {
         return status;
@@ -211,7 +214,8 @@ unsafe extern "C" fn finish(status: c_int, microseconds: c_uint, data: *mut c_vo
     let Ok(Some(shared)) = ours else { return };
     let Some(application) = shared.restore() else { return };
     let (handle, asked) = (shared.state().handle, Duration::from_micros(microseconds.into()));
-    let delay = shared.guard(Phase::Auth, |it| it.finish(handle, status == 0, asked), |_| None);
+    let delay =
+        shared.catch_panic(Phase::Auth, |it| it.finish(handle, status == 0, asked), |_| None);
     shared.speak();
     let microseconds =
         delay.map_or(microseconds, |delay| delay.as_micros().try_into().unwrap_or(c_uint::MAX));
@@ -229,5 +233,5 @@ unsafe extern "C" fn finish(status: c_int, microseconds: c_uint, data: *mut c_vo
 unsafe extern "C" fn end(_: *mut PamHandle, data: *mut c_void, status: c_int) {
     // SAFETY: `Shared::of` made this box, and libpam calls this once.
     let shared = unsafe { Box::from_raw(data.cast::<Arc<Shared>>()) };
-    shared.guard(Phase::Auth, |it| it.settle(status & !DATA_FLAGS == 0), |_| ());
+    shared.catch_panic(Phase::Auth, |it| it.settle(status & !DATA_FLAGS == 0), |_| ());
 }

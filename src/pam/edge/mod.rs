@@ -1,4 +1,7 @@
 //! Everything that touches libpam's pointers. The rest of the module is safe code.
+//!
+//! `hooks` and `intercept` are the ways in, by which libpam calls us. `handle`, `conversation` and
+//! `syslog` are the ways out, by which we call the host.
 
 #![allow(unsafe_code)]
 
@@ -8,5 +11,5 @@ mod hooks;
 mod intercept;
 mod syslog;
 
-pub use handle::{Handle, Item};
+pub use handle::{Handle, Item, Phase};
 pub use syslog::Syslog;

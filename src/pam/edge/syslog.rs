@@ -1,15 +1,14 @@
 //! Lines for the host's syslog connection.
 //!
-//! This is what `pam_syslog` does, but that loses the module's name in the delay function, where
-//! successes are logged.
+//! This is what `pam_syslog` does, but that loses the module's name in the delay function and in
+//! `pam_end`, where we log too.
 
 use std::ffi::CString;
 
 use tierlock_journal::Level;
 use tierlock_system::text;
 
-use super::{Handle, Item};
-use crate::transaction::Phase;
+use super::{Handle, Item, Phase};
 
 pub struct Syslog {
     prefix: String,

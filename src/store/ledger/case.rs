@@ -1,10 +1,7 @@
 //! All the records that bear on one attempt.
 
-use std::collections::BTreeSet;
-
-use tierlock_policy::Scope;
 use tierlock_policy::{
-    Attempt, Circle, Factor, Headroom, Lock, Logins, Records, Standing, Subject, Time,
+    Attempt, Circle, Factor, Headroom, Lock, Logins, Records, Scope, Standing, Time,
 };
 
 use super::Ledger;
@@ -19,7 +16,7 @@ pub struct Case<'a> {
     now: Time,
 }
 
-type Judge = for<'r> fn(&'r Records, &Attempt, Standing, Time) -> Option<&'r Lock>;
+type Refusal = for<'r> fn(&'r Records, &Attempt, Standing, Time) -> Option<&'r Lock>;
 
 impl Case<'_> {
     /// The longest lock that refuses this authentication.
@@ -46,9 +43,9 @@ impl Case<'_> {
         self.layers.into_iter().next().map(|(_, records)| records).unwrap_or_default()
     }
 
-    fn longest(&self, judge: Judge) -> Option<(Lock, Scope)> {
+    fn longest(&self, refusal: Refusal) -> Option<(Lock, Scope)> {
         let locks = self.layers.iter().rev().filter_map(|(scope, records)| {
-            Some((judge(records, self.attempt, self.standing, self.now)?.clone(), *scope))
+            Some((refusal(records, self.attempt, self.standing, self.now)?.clone(), *scope))
         });
         locks.max_by_key(|(lock, _)| lock.remaining(self.now))
     }
@@ -77,39 +74,5 @@ impl Ledger<'_> {
             standing = attempt.standing(&logins, &networks, self.now);
         }
         Ok(Case { standing, attempt, layers, now: self.now })
-    }
-
-    /// The longest lock that refuses this authentication.
-    pub fn refusal(&mut self, attempt: &Attempt, scope: Scope) -> Result<Option<Lock>> {
-        Ok(self.case(attempt, scope)?.refusal())
-    }
-
-    /// The longest lock that refuses a login by key, or by anything else that skips PAM's auth.
-    pub fn key_refusal(&mut self, attempt: &Attempt, scope: Scope) -> Result<Option<Lock>> {
-        Ok(self.case(attempt, scope)?.refusal_with_scope(true).map(|(lock, _)| lock))
-    }
-
-    /// The lock that would refuse this login, and else the one that some unprivileged caller would
-    /// meet. With `service`, only callers that may run that service are asked.
-    pub fn refusal_for_any_caller(
-        &mut self,
-        attempt: &Attempt,
-        by_key: bool,
-        service: Option<&str>,
-    ) -> Result<Option<(Lock, Scope)>> {
-        let mut scopes = BTreeSet::from([Scope::Host]);
-        scopes.extend(self.scopes(&Subject::Account(attempt.account.clone()))?);
-        scopes.extend(self.scopes(&Subject::Source(attempt.source.clone()))?);
-        for scope in scopes.into_iter().filter(|scope| *scope != Scope::Fleet) {
-            let services = self.services(scope)?;
-            let runs = |name: &str| services.iter().any(|it| it.eq_ignore_ascii_case(name));
-            if scope.sees(&attempt.account, &attempt.source)
-                && (services.is_empty() || service.is_none_or(runs))
-                && let Some(found) = self.case(attempt, scope)?.refusal_with_scope(by_key)
-            {
-                return Ok(Some(found));
-            }
-        }
-        Ok(None)
     }
 }

@@ -60,7 +60,7 @@ impl Outcome {
 
 impl Change {
     /// The rule that a failure or a success calls for.
-    pub(super) fn judge(
+    pub(super) fn run_rule(
         &self,
         records: &mut Records,
         standing: Standing,
@@ -138,7 +138,7 @@ impl Ledger<'_> {
             borrowed.retain(|lock| !before.source.locks.contains(lock));
         }
         after.source.locks.extend(borrowed.iter().cloned());
-        outcome.effects = change.judge(&mut after, standing, self.now);
+        outcome.effects = change.run_rule(&mut after, standing, self.now);
         after.source.locks.retain(|lock| !borrowed.contains(lock));
         if after.account != before.account {
             self.put_account(&attempt.account, scope, &after.account)?;

@@ -7,6 +7,7 @@ pub mod format1;
 mod key;
 mod listing;
 mod networks;
+mod outside;
 mod preferences;
 mod replay;
 mod sweep;
@@ -161,25 +162,6 @@ impl<'a> Ledger<'a> {
             self.put(&Key::networks(network, scope), Some(&after))?;
         }
         Ok(after != before)
-    }
-
-    /// Makes familiar, and makes neighbours of, the source of a login that is known from elsewhere.
-    pub fn note_past_login(
-        &mut self,
-        account: &Account,
-        scope: Scope,
-        source: &Source,
-        at: Time,
-    ) -> Result<()> {
-        let mut record = self.account(account, scope)?;
-        record.befriend(source, at);
-        self.put_account(account, scope, &record)?;
-        self.note_past_network(scope, source, at)
-    }
-
-    pub fn note_past_network(&mut self, scope: Scope, source: &Source, at: Time) -> Result<()> {
-        let Some(network) = source.address().and_then(Source::network_of) else { return Ok(()) };
-        self.edit_networks(&network, scope, |networks| networks.note(&network, at)).map(drop)
     }
 
     pub fn put_account(

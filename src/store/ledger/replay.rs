@@ -53,11 +53,11 @@ impl Ledger<'_> {
         let mut records = Records::default();
         if entry.record.starts_with(SOURCES) {
             records.source = self.source(&attempt.source, *scope)?;
-            entry.change.judge(&mut records, standing, self.now);
+            entry.change.run_rule(&mut records, standing, self.now);
             self.put_source(&attempt.source, *scope, &records.source)
         } else {
             records.account = self.account(&attempt.account, *scope)?;
-            entry.change.judge(&mut records, standing, self.now);
+            entry.change.run_rule(&mut records, standing, self.now);
             self.put_account(&attempt.account, *scope, &records.account)
         }
     }
