@@ -17,11 +17,19 @@ const HANDED_OVER: &CStr = c"TIERLOCK_PASSED";
 pub struct Admission {
     pub route: Route,
     pub proof: Proof,
+    /// sshd may want a key as well, and ends the transaction with success even if none comes.
+    /// It runs the account phase only once it has all that it wants.
+    pub may_be_partial: bool,
 }
 
 impl Admission {
+    pub fn new(route: Route, proof: Proof) -> Admission {
+        Admission { route, proof, may_be_partial: false }
+    }
+
     pub fn settle(mut self, is_let_in: bool) {
         match (is_let_in, self.proof) {
+            (true, _) if self.may_be_partial => self.route.step(&Step::LeaveUnfinished),
             (true, proof) => self.route.step(&Step::Admit(proof)),
             (false, Proof::Answers { .. }) => self.route.step(&Step::TurnAway),
             (false, Proof::Key) => return,

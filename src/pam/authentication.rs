@@ -202,7 +202,7 @@ impl Authentication {
             end.message = message(&self.route.config().messages, &verdict)
                 .filter(|_| !self.is_silent && is_enforcing);
             let proof = Proof::Answers { passed_otp, forgiven };
-            end.admission = Some(Admission { route: self.route, proof });
+            end.admission = Some(Admission::new(self.route, proof));
         } else if verdict.refuses() && is_enforcing {
             end.delay = self.delay_left(asked);
         } else if let Verdict::Locked { lock, .. } = verdict.clone() {

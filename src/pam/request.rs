@@ -16,7 +16,7 @@ const LONGEST_NAME: usize = 1024;
 pub fn read(handle: Handle, user: &[u8]) -> Request {
     let item = |item| handle.text(item).filter(|text| !text.is_empty());
     let service = item(Item::Service).map(text::inert).unwrap_or_default();
-    let ssh_connection = handle.environment(c"SSH_CONNECTION");
+    let ssh_connection = ssh_connection(handle);
     let remote = item(Item::RemoteHost);
     // Under `UseDNS yes` sshd gives a name, and only SSH_CONNECTION has the address.
     let address = remote.as_deref().and_then(|remote| {
@@ -40,7 +40,12 @@ pub fn read(handle: Handle, user: &[u8]) -> Request {
 
 pub fn is_sshd(handle: Handle) -> bool {
     handle.text(Item::Service).is_some_and(|service| service == b"sshd")
-        || handle.environment(c"SSH_CONNECTION").is_some()
+        || ssh_connection(handle).is_some()
+}
+
+/// OpenSSH sets this, whatever its service is called.
+pub fn ssh_connection(handle: Handle) -> Option<Vec<u8>> {
+    handle.environment(c"SSH_CONNECTION")
 }
 
 /// Where systemd starts polkit's helper, that runs as root, with its caller on standard input.

@@ -68,7 +68,9 @@ impl Transaction {
         let mut attempt = match self.running.take() {
             Some(Running::Authentication(attempt)) => attempt,
             _ => {
-                // A screen locker may use one handle for weeks, and never end it.
+                // sshd goes on to its next method, but a screen locker has let its user in. It may
+                // use one handle for weeks, and never end it.
+                self.admission.take_if(|admission| admission.may_be_partial);
                 self.settle(true);
                 admission::take_handed_over(handle);
                 let route = self.open_route(handle, Phase::Auth, &args.setup, &user);
@@ -87,6 +89,7 @@ impl Transaction {
 
     /// Forgives nothing: cron and SSH keys get here too, even after a wrong password.
     fn check_account(&mut self, handle: Handle, args: &Args, user: &[u8]) -> PamResultCode {
+        self.note_authenticated();
         let veto = match &self.passed {
             Some(passed) if passed.user == user && passed.veto.is_none() => return PAM_SUCCESS,
             passed => passed.as_ref().and_then(|passed| passed.veto.clone()),
@@ -94,7 +97,7 @@ impl Transaction {
         let mut route = self.open_route(handle, Phase::Account, &args.setup, user);
         let verdict = veto.unwrap_or_else(|| route.step(&Step::CheckKey));
         if !verdict.refuses() {
-            self.admission.get_or_insert(Admission { route, proof: Proof::Key });
+            self.admission.get_or_insert(Admission::new(route, Proof::Key));
             return PAM_SUCCESS;
         }
         if !route.config().is_enforcing() {
@@ -131,9 +134,14 @@ impl Transaction {
         if let Some(proof) = admission::take_handed_over(handle).filter(|_| !is_known_here) {
             let user = handle.text(Item::User).unwrap_or_default();
             let route = self.open_route(handle, Phase::Auth, &args.setup, &user);
-            self.admission = Some(Admission { route, proof });
+            self.admission = Some(Admission::new(route, proof));
         }
+        self.note_authenticated();
         self.settle(true);
+    }
+
+    fn note_authenticated(&mut self) {
+        self.admission.iter_mut().for_each(|admission| admission.may_be_partial = false);
     }
 
     pub fn settle(&mut self, is_let_in: bool) {
@@ -182,8 +190,9 @@ impl Transaction {
                 (self.passed, self.admission, self.message) =
                     (end.passed, end.admission, end.message);
                 if let Some(admission) =
-                    self.admission.as_ref().filter(|_| request::is_sshd(handle))
+                    self.admission.as_mut().filter(|_| request::is_sshd(handle))
                 {
+                    admission.may_be_partial = request::ssh_connection(handle).is_some();
                     admission.hand_over(handle);
                 }
                 end.delay

@@ -195,6 +195,27 @@ fn under_sshd_every_method_brings_its_source_nearer_unless_the_account_has_expir
 }
 
 #[test]
+fn a_right_password_without_the_key_that_sshd_also_wants_is_no_login() {
+    let Some(machine) = Machine::new() else { return };
+    machine.start_sshd("AuthenticationMethods password,publickey password,keyboard-interactive");
+    let circle = |from: &str| {
+        machine.sh(&format!("tierlock check alice --from {from} --json")).json()["circle"].clone()
+    };
+    assert_eq!(machine.ssh("alice", "127.0.1.1", "password", PASSWORD).code, 255);
+    machine.logged("reason=UNFINISHED");
+    assert_eq!(circle("127.0.1.1"), "strangers");
+
+    for (from, methods) in
+        [("127.0.2.1", "password,publickey"), ("127.0.3.1", "password,keyboard-interactive")]
+    {
+        machine.ssh("alice", from, methods, PASSWORD).ok();
+        assert_eq!(circle(from), "familiar", "{methods}");
+    }
+    let logged = |event| machine.sh(&format!("tierlock log --json --event {event}")).ok();
+    assert_eq!(["LOGIN_SUCCESS", "LOGIN_REFUSED"].map(|it| logged(it).lines().count()), [2, 1]);
+}
+
+#[test]
 fn polkits_helper_is_the_accounts_own_prompt() {
     let host = Host::new("");
     host.login("alice").from(STRANGER).fail(5);

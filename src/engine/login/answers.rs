@@ -112,7 +112,7 @@ impl Answers {
 
     /// Whether another process has taken the answer over, or a reset has dropped it.
     pub fn is_gone(&self, hold: &Hold) -> bool {
-        self.path(hold.label).symlink_metadata().is_err()
+        matches!(files::if_present(self.path(hold.label).symlink_metadata()), Ok(None))
     }
 
     /// Those of `labels` whose login has let go.

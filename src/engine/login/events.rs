@@ -6,7 +6,7 @@ use tierlock_journal::{CommonFields, Event, Kind};
 use tierlock_policy::{Attempt, Effect, Factor, Guess, Scope, Time};
 use tierlock_system::{now, text, users};
 
-use super::{Login, Request, Verdict};
+use super::{Login, Request};
 use crate::Engine;
 
 impl Login {
@@ -25,10 +25,9 @@ impl Login {
     }
 
     /// For a refusal that no lock is behind.
-    pub(super) fn log_refusal(&self, reason: &str) -> Verdict {
+    pub(super) fn log_refusal(&self, reason: &str) {
         let event = self.fields.event(Kind::LoginRefused, now());
         self.engine.log.publish(&[Event { reason: Some(reason.into()), ..event }]);
-        Verdict::Closed
     }
 
     /// The longest step and the sum of all, the running one included.

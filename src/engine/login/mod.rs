@@ -108,14 +108,16 @@ impl Login {
             Step::CheckKey => Ok(self.check_key()),
             Step::Admit(proof) => Ok(self.admit(*proof)),
             Step::LetThrough { lock, by_key } => Ok(self.let_through(lock, *by_key)),
-            Step::TurnAway => Ok(self.log_refusal("ACCOUNT_REFUSED")),
+            Step::TurnAway => Ok(self.turn_away("ACCOUNT_REFUSED")),
+            Step::LeaveUnfinished => Ok(self.turn_away("UNFINISHED")),
             Step::PasswordChanged { is_by_root } => self.password_changed(*is_by_root),
         };
         let verdict =
             match outcome.unwrap_or_else(|it| verdict_on(&self.engine, &it, self.is_setuid)) {
                 Verdict::Closed if self.attempt.rules.way_back_in => Verdict::OPEN,
-                Verdict::Closed if !matches!(step, Step::Fail(_) | Step::TurnAway) => {
-                    self.log_refusal("NOT_COUNTABLE")
+                Verdict::Closed if !matches!(step, Step::Fail(_)) => {
+                    self.log_refusal("NOT_COUNTABLE");
+                    Verdict::Closed
                 }
                 verdict => verdict,
             };

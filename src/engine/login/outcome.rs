@@ -103,6 +103,12 @@ impl Login {
         Verdict::OPEN
     }
 
+    /// The refusal is the host's, so there is nothing left to decide.
+    pub(super) fn turn_away(&self, reason: &str) -> Verdict {
+        self.log_refusal(reason);
+        Verdict::OPEN
+    }
+
     pub(super) fn password_changed(&self, is_by_root: bool) -> Result<Verdict> {
         let change = Change::PasswordChange { account: self.attempt.account.clone(), is_by_root };
         let (outcome, ()) = self.record(&change, |_| Ok(()))?;

@@ -63,6 +63,8 @@ pub enum Step {
         lock: Lock,
         by_key: bool,
     },
+    /// The authentication passed, and the host wanted another that it never got.
+    LeaveUnfinished,
 }
 
 impl Step {
@@ -99,7 +101,7 @@ pub enum Verdict {
     Locked { lock: Lock, left: Span, is_new: bool },
     /// `is_invited` is for an owner who is to be asked to change their password.
     Passed { forgiven: u32, is_invited: bool },
-    /// Refused with no lock behind it, as when a failure could not be counted.
+    /// Refused because a failure could not be counted.
     Closed,
     /// It is not this login's turn yet. Take the same step again.
     Wait,
