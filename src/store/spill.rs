@@ -5,14 +5,16 @@
 //! full group drops its oldest entry, so a flood can neither fill the area nor close it.
 
 use std::fs;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use nix::fcntl::AT_FDCWD;
 use serde::{Deserialize, Serialize};
 use tierlock_config::Config;
-use tierlock_policy::{Scope, Standing, Time};
+use tierlock_policy::{Attempt, Scope, Standing, Subject, Time};
 use tierlock_system::{During, files, fingerprint, links, random};
 
-use crate::ledger::ACCOUNTS;
+use crate::ledger::{ACCOUNTS, Key};
 use crate::{Change, Result};
 
 const MOST_IN_OWN_GROUP: usize = 1024;
@@ -40,8 +42,9 @@ pub(crate) struct Entry {
 pub(crate) type Entries = Vec<(PathBuf, Option<Entry>)>;
 
 /// Which entries a piece of work needs.
-pub(crate) enum Selection {
-    Records(Vec<Vec<u8>>),
+pub(crate) enum Selection<'a> {
+    Attempt(&'a Attempt),
+    Subject(&'a Subject),
     /// Those of this many groups, whichever come first.
     Groups(usize),
 }
@@ -90,9 +93,11 @@ impl Spill {
     }
 
     pub(crate) fn entries(&self, selection: &Selection) -> Result<Entries> {
+        let folders_of = |keys: Vec<Vec<u8>>| keys.iter().map(|it| Place::of(it).folder).collect();
         let folders = match selection {
             _ if self.is_empty() => Vec::new(),
-            Selection::Records(records) => records.iter().map(|it| Place::of(it).folder).collect(),
+            Selection::Attempt(attempt) => folders_of(Key::all_of_attempt(attempt)),
+            Selection::Subject(subject) => folders_of(Key::all_of_subject(subject)),
             Selection::Groups(most) => {
                 self.inside(self.inside([PathBuf::new()])?.into_iter().take(*most))?
             }
@@ -100,8 +105,9 @@ impl Spill {
         let mut paths = self.inside(folders)?;
         paths.sort_by(|one, other| one.file_name().cmp(&other.file_name()));
         // One that has just been folded is no longer there.
-        let read =
-            |path: PathBuf| links::read(&self.dir.join(&path)).ok().map(|entry| (path, entry));
+        let read = |path: PathBuf| {
+            links::read(AT_FDCWD, self.dir.join(&path)).ok().map(|entry| (path, entry))
+        };
         Ok(paths.into_iter().filter_map(read).collect())
     }
 
@@ -131,7 +137,16 @@ impl Spill {
             let folders = [&self.dir, &self.dir.join(&place.group), &folder];
             folders.into_iter().try_for_each(|folder| files::create_dir(folder, 0o700))
         };
-        links::write(&folder.join(name), entry, make_folders).during("write", &folder)?;
+        let link = || links::write(AT_FDCWD, folder.join(&name), entry);
+        let mut linked = link();
+        // Another login may remove an empty folder again between these two calls.
+        for _ in 0..100 {
+            if !linked.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
+                break;
+            }
+            linked = make_folders().and_then(|()| link());
+        }
+        linked.during("write", &folder)?;
         let _ = self.trim(place);
         Ok(())
     }

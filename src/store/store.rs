@@ -9,7 +9,7 @@ use tierlock_policy::{Attempt, Lock, Scope, Span, Subject};
 use tierlock_system::now;
 
 use crate::file::{self, FORMAT, Snapshot, Stamp, Writer};
-use crate::ledger::{Commit, Key, Ledger};
+use crate::ledger::{Commit, Ledger};
 use crate::spill::{Selection, Spill};
 use crate::{Fault, Result};
 
@@ -54,11 +54,11 @@ pub enum Notice {
 
 type Work<'a, T> = &'a dyn Fn(&mut Ledger) -> Result<T>;
 
-impl Reach<'_> {
-    fn selection(self) -> Selection {
+impl<'a> Reach<'a> {
+    fn selection(self) -> Selection<'a> {
         match self {
-            Reach::Attempt(attempt) => Selection::Records(Key::all_of_attempt(attempt)),
-            Reach::Subject(subject) => Selection::Records(Key::all_of_subject(subject)),
+            Reach::Attempt(attempt) => Selection::Attempt(attempt),
+            Reach::Subject(subject) => Selection::Subject(subject),
             Reach::All => Selection::Groups(usize::MAX),
         }
     }

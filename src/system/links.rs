@@ -4,41 +4,32 @@
 //! `ulimit -f` does not stop it, as it would stop a write to a file.
 
 use std::ffi::OsStr;
+use std::os::fd::AsFd;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::os::unix::fs::symlink;
 use std::path::Path;
 use std::{fs, io};
 
+use nix::fcntl::readlinkat;
+use nix::unistd::symlinkat;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::{During, Result, files};
 
-pub fn write(
-    path: &Path,
-    value: &impl Serialize,
-    make_folder: impl Fn() -> io::Result<()>,
-) -> io::Result<()> {
+/// A relative `path` is taken from `folder`.
+pub fn write(folder: impl AsFd, path: impl AsRef<Path>, value: &impl Serialize) -> io::Result<()> {
     // COBS leaves out NUL, which a link cannot hold, except as the last byte.
     let mut data = postcard::to_allocvec_cobs(value).map_err(io::Error::other)?;
     data.pop();
-    let link = || symlink(OsStr::from_bytes(&data), path);
-    let mut linked = link();
-    // Another login may remove an empty folder again between these two calls.
-    for _ in 0..100 {
-        match &linked {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => {
-                linked = make_folder().and_then(|()| link());
-            }
-            _ => break,
-        }
-    }
-    linked
+    Ok(symlinkat(OsStr::from_bytes(&data), folder, path.as_ref())?)
 }
 
 /// `None` is for a value that cannot be decoded.
-pub fn read<T: DeserializeOwned>(path: &Path) -> io::Result<Option<T>> {
-    let mut data = fs::read_link(path)?.into_os_string().into_vec();
+pub fn read<T: DeserializeOwned>(
+    folder: impl AsFd,
+    path: impl AsRef<Path>,
+) -> io::Result<Option<T>> {
+    let mut data = readlinkat(folder, path.as_ref())?.into_vec();
     Ok(postcard::from_bytes_cobs(&mut data).ok())
 }
 

@@ -9,28 +9,32 @@ use crate::Engine;
 
 /// For a command, so that what it shows is up to date.
 pub fn count_abandoned(engine: &Engine) -> Result<()> {
-    let answers = Answers::of(&engine.config);
-    count_among(engine, &answers, &answers.labels()?)
+    let Some(mut answers) = Answers::find(&engine.config)? else { return Ok(()) };
+    let labels = answers.labels()?;
+    count_among(engine, &answers, &labels)
 }
 
 /// For a reset, which stopped logins must not outlast.
 pub fn drop_answers(engine: &Engine, account: &Account) {
-    Answers::of(&engine.config).drop_those_of(account);
+    if let Ok(Some(mut answers)) = Answers::find(&engine.config) {
+        answers.drop_those_of(account);
+    }
 }
 
 /// An answer that the broker held says nothing of its login when the broker dies.
 pub(super) fn count_among(engine: &Engine, answers: &Answers, labels: &[Label]) -> Result<()> {
-    let abandoned = answers.abandoned(labels)?;
-    abandoned.into_iter().try_for_each(|label| count(engine, answers, label, |it| !it.is_brokered))
+    let mut abandoned = labels.iter().filter(|label| answers.is_abandoned(**label));
+    abandoned.try_for_each(|label| count(engine, *label, |it| !it.is_brokered))
 }
 
 pub(super) fn count(
     engine: &Engine,
-    answers: &Answers,
     label: Label,
     is_a_failure: fn(&Answer) -> bool,
 ) -> Result<()> {
-    let Some((hold, answer)) = answers.take_over(label)? else { return Ok(()) };
+    let Some((hold, answer)) = Answers::open(&engine.config)?.take_over(label)? else {
+        return Ok(());
+    };
     if let Some(Answer { id, attempt, scope, fields, .. }) = answer.filter(is_a_failure) {
         let guess = Guess { is_unreported: true, ..Guess::wrong(label.factor) };
         let change = Change::Failure { attempt: attempt.clone(), scope, guess };
@@ -45,6 +49,6 @@ pub(super) fn count(
             event.note_standing(outcome.standing);
         }));
     }
-    answers.withdraw(hold);
+    hold.withdraw();
     Ok(())
 }

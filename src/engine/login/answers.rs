@@ -2,22 +2,23 @@
 //!
 //! A guesser can often end a login as soon as they see that the guess was wrong, by killing their
 //! own `su` or hanging up on sshd. So each answer is written down before the verifier gets it, and
-//! its login locks one byte of a shared file. The kernel drops that lock when the login dies, in any
+//! its login locks one byte of the answers' folder. The kernel drops that lock when the login dies, in any
 //! PID namespace, and an answer without a lock is a failure for the next login to count.
 
-use std::fs::{self, File};
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
+use nix::dir::{Dir, Entry};
 use nix::errno::Errno;
-use nix::fcntl::{FcntlArg, fcntl};
+use nix::fcntl::{AtFlags, FcntlArg, OFlag, fcntl, renameat};
 use nix::libc;
+use nix::sys::stat::{Mode, fstatat};
+use nix::unistd::{UnlinkatFlags, unlinkat};
 use serde::{Deserialize, Serialize};
 use tierlock_config::Config;
 use tierlock_journal::CommonFields;
 use tierlock_policy::{Account, Attempt, Circle, Factor, Scope, Time};
-use tierlock_system::Result;
-use tierlock_system::{During, files, fingerprint, links, random};
+use tierlock_system::{During, Result, files, fingerprint, links, random};
 
 /// All that it takes to count and log the failure.
 #[derive(Serialize, Deserialize)]
@@ -72,117 +73,124 @@ impl Label {
     }
 }
 
-/// A login's hold on its answer. Dropping it without [`Answers::withdraw`] abandons the answer.
-pub(super) struct Hold {
-    pub label: Label,
-    _lock: File,
-}
-
+/// The folder of answers, open. A lock that is taken through it lasts until it is dropped.
 pub(super) struct Answers {
-    dir: PathBuf,
+    path: PathBuf,
+    folder: Dir,
 }
 
 impl Answers {
-    pub fn of(config: &Config) -> Answers {
-        Answers { dir: tierlock_store::run_folder(config, "answers") }
+    pub fn open(config: &Config) -> Result<Answers> {
+        let path = tierlock_store::run_folder(config, "answers");
+        let create = || files::create_dir(&path, 0o700).and_then(|()| open_folder(&path));
+        let folder = files::if_present(open_folder(&path)).transpose().unwrap_or_else(create);
+        Ok(Answers { folder: folder.during("write", &path)?, path })
     }
 
-    pub fn labels(&self) -> Result<Vec<Label>> {
-        Ok(links::names(&self.dir)?.iter().filter_map(|name| Label::parse(name)).collect())
+    /// `None` if no login has made the folder yet.
+    pub fn find(config: &Config) -> Result<Option<Answers>> {
+        let path = tierlock_store::run_folder(config, "answers");
+        let folder = files::if_present(open_folder(&path)).during("read", &path)?;
+        Ok(folder.map(|folder| Answers { path, folder }))
     }
 
-    pub fn hold(&self, label: Label, answer: &Answer) -> Result<Hold> {
-        let hold = self.lock(label).during("write", &self.dir)?;
-        links::write(&self.path(hold.label), answer, || self.create())
-            .during("write", &self.dir)?;
+    pub fn labels(&mut self) -> Result<Vec<Label>> {
+        let label = |item: Entry| Label::parse(item.file_name().to_str().ok()?);
+        let labels = self.folder.iter().filter_map(|item| item.map(label).transpose());
+        labels.collect::<nix::Result<_>>().during("read", &self.path)
+    }
+
+    /// Whether the answer's login has let go of it.
+    pub fn is_abandoned(&self, label: Label) -> bool {
+        let mut holder = lock_on(label.byte, libc::F_WRLCK);
+        fcntl(&self.folder, FcntlArg::F_OFD_GETLK(&mut holder)).is_ok()
+            && i32::from(holder.l_type) == libc::F_UNLCK
+    }
+
+    pub fn hold(self, label: Label, answer: &Answer) -> Result<Hold> {
+        let hold = self.lock(label)?;
+        let Answers { path, folder } = &hold.answers;
+        links::write(folder, &hold.name, answer).during("write", path)?;
         Ok(hold)
     }
 
-    pub fn relabel(&self, hold: &mut Hold, factor: Factor) {
-        let label = Label { factor, ..hold.label };
-        if label != hold.label && fs::rename(self.path(hold.label), self.path(label)).is_ok() {
-            hold.label = label;
-        }
-    }
-
-    /// The link goes before the lock, so a login that has ended never looks abandoned.
-    pub fn withdraw(&self, hold: Hold) {
-        let _ = fs::remove_file(self.path(hold.label));
-    }
-
-    /// Whether another process has taken the answer over, or a reset has dropped it.
-    pub fn is_gone(&self, hold: &Hold) -> bool {
-        matches!(files::if_present(self.path(hold.label).symlink_metadata()), Ok(None))
-    }
-
-    /// Those of `labels` whose login has let go.
-    pub fn abandoned(&self, labels: &[Label]) -> Result<Vec<Label>> {
-        if labels.is_empty() {
-            return Ok(Vec::new());
-        }
-        let locks = self.open_locks().during("open", &self.dir)?;
-        let is_free = |label: &&Label| {
-            let mut holder = lock_on(label.byte);
-            fcntl(&locks, FcntlArg::F_OFD_GETLK(&mut holder)).is_ok()
-                && i32::from(holder.l_type) == libc::F_UNLCK
-        };
-        Ok(labels.iter().filter(is_free).copied().collect())
-    }
-
     /// The rename has one winner, and none if the answer has been withdrawn meanwhile.
-    pub fn take_over(&self, label: Label) -> Result<Option<(Hold, Option<Answer>)>> {
+    pub fn take_over(self, label: Label) -> Result<Option<(Hold, Option<Answer>)>> {
+        let hold = self.lock(label)?;
+        let Answers { path, folder } = &hold.answers;
         let take = || {
-            let hold = self.lock(label)?;
-            fs::rename(self.path(label), self.path(hold.label))?;
-            links::read(&self.path(hold.label)).map(|answer| (hold, answer))
+            renameat(folder, &*label.name(), folder, &*hold.name)?;
+            links::read(folder, &hold.name)
         };
-        files::if_present(take()).during("write", &self.dir)
+        Ok(files::if_present(take()).during("write", path)?.map(|answer| (hold, answer)))
     }
 
     /// Stopped logins must not hold up an account that has been reset.
-    pub fn drop_those_of(&self, account: &Account) {
-        for path in self.labels().unwrap_or_default().into_iter().map(|label| self.path(label)) {
-            let answer: Option<Answer> = links::read(&path).unwrap_or_default();
+    pub fn drop_those_of(&mut self, account: &Account) {
+        for name in self.labels().unwrap_or_default().into_iter().map(Label::name) {
+            let answer: Option<Answer> = links::read(&self.folder, &name).unwrap_or_default();
             if answer.is_some_and(|answer| answer.attempt.account == *account) {
-                let _ = fs::remove_file(path);
+                let _ = self.remove(&name);
             }
         }
     }
 
     /// Whether anything can be written under `run_dir`.
     pub fn probe(&self) -> Result<()> {
-        let path = self.dir.join(format!("probe-{:x}", random()));
-        let written = links::write(&path, &(), || self.create());
-        written.and_then(|()| fs::remove_file(path)).during("write", &self.dir)
+        let name = format!("probe-{:x}", random());
+        let written = links::write(&self.folder, &name, &());
+        written.and_then(|()| self.remove(&name)).during("write", &self.path)
     }
 
-    fn lock(&self, label: Label) -> io::Result<Hold> {
-        let locks = self.open_locks()?;
-        for byte in std::iter::repeat_with(|| (random() >> 33) as i32).take(8) {
-            match fcntl(&locks, FcntlArg::F_OFD_SETLK(&lock_on(byte))) {
-                Ok(_) => return Ok(Hold { label: Label { byte, ..label }, _lock: locks }),
-                Err(Errno::EAGAIN) => {}
-                Err(errno) => return Err(errno.into()),
-            }
-        }
-        Err(Errno::ENOLCK.into())
+    /// A folder takes only shared locks. Two logins on one byte delay a count, and lose none.
+    fn lock(self, label: Label) -> Result<Hold> {
+        let label = Label { byte: (random() >> 33) as i32, ..label };
+        fcntl(&self.folder, FcntlArg::F_OFD_SETLK(&lock_on(label.byte, libc::F_RDLCK)))
+            .during("lock", &self.path)?;
+        Ok(Hold { label, name: label.name(), answers: self })
     }
 
-    fn open_locks(&self) -> io::Result<File> {
-        let open = || files::options().write(true).create(true).open(self.dir.join("locks"));
-        files::if_present(open())?.map_or_else(|| self.create().and_then(|()| open()), Ok)
-    }
-
-    fn create(&self) -> io::Result<()> {
-        files::create_dir(&self.dir, 0o700)
-    }
-
-    fn path(&self, label: Label) -> PathBuf {
-        self.dir.join(label.name())
+    fn remove(&self, name: &str) -> io::Result<()> {
+        Ok(unlinkat(&self.folder, name, UnlinkatFlags::NoRemoveDir)?)
     }
 }
 
-fn lock_on(byte: i32) -> libc::flock {
-    let (l_type, l_whence) = (libc::F_WRLCK as _, libc::SEEK_SET as _);
+/// A login's hold on its answer. Dropping it without [`Hold::withdraw`] abandons the answer.
+pub(super) struct Hold {
+    pub label: Label,
+    pub answers: Answers,
+    name: String,
+}
+
+impl Hold {
+    pub fn relabel(&mut self, factor: Factor) {
+        if factor == self.label.factor {
+            return;
+        }
+        let (label, folder) = (Label { factor, ..self.label }, &self.answers.folder);
+        let name = label.name();
+        if renameat(folder, &*self.name, folder, &*name).is_ok() {
+            (self.label, self.name) = (label, name);
+        }
+    }
+
+    /// The link goes before the lock, so a login that has ended never looks abandoned.
+    pub fn withdraw(self) {
+        let _ = self.answers.remove(&self.name);
+    }
+
+    /// Whether another process has taken the answer over, or a reset has dropped it.
+    pub fn is_gone(&self) -> bool {
+        let link = fstatat(&self.answers.folder, &*self.name, AtFlags::AT_SYMLINK_NOFOLLOW);
+        link.err() == Some(Errno::ENOENT)
+    }
+}
+
+fn open_folder(path: &Path) -> io::Result<Dir> {
+    Ok(Dir::open(path, OFlag::O_DIRECTORY | OFlag::O_CLOEXEC, Mode::empty())?)
+}
+
+fn lock_on(byte: i32, kind: libc::c_int) -> libc::flock {
+    let (l_type, l_whence) = (kind as _, libc::SEEK_SET as _);
     libc::flock { l_type, l_whence, l_start: byte.into(), l_len: 1, l_pid: 0 }
 }

@@ -3,20 +3,24 @@
 use tierlock_config::OnError;
 use tierlock_journal::{Event, Kind};
 use tierlock_policy::{Effect, Lock};
-use tierlock_store::{Case, Reach, Result};
+use tierlock_store::{Case, Ledger, Reach, Result};
 use tierlock_system::now;
 
+use super::answers::Answers;
 use super::{Login, Verdict};
 
 impl Login {
     pub(super) fn check(&mut self) -> Result<Verdict> {
-        let store = &self.engine.store;
-        if !self.open_at.is_some_and(|stamp| store.is_unchanged(&stamp)) {
-            let (lock, standing, stamp) = store.read(Reach::Attempt(&self.attempt), |ledger| {
-                let case = ledger.case(&self.attempt, self.scope)?;
-                Ok((case.refusal(), case.standing, ledger.stamp()))
-            })?;
-            (self.standing, self.open_at) = (Some(standing), stamp.filter(|_| lock.is_none()));
+        if !self.is_still_open() {
+            let (attempt, scope) = (&self.attempt, self.scope);
+            let look = |ledger: &mut Ledger| {
+                let case = ledger.case(attempt, scope)?;
+                Ok((case.refusal(), case.standing, ledger.is_routine(&case)?, ledger.stamp()))
+            };
+            let (lock, standing, is_routine, stamp) =
+                self.engine.store.read(Reach::Attempt(attempt), look)?;
+            (self.standing, self.is_routine) = (Some(standing), is_routine);
+            self.open_at = stamp.filter(|_| lock.is_none());
             if let Some(lock) = lock {
                 return Ok(self.refuse(lock));
             }
@@ -25,6 +29,11 @@ impl Login {
             self.ensure_recording()?;
         }
         Ok(Verdict::OPEN)
+    }
+
+    /// Whether the last check found no lock, and the records have not changed since.
+    pub(super) fn is_still_open(&self) -> bool {
+        self.open_at.is_some_and(|stamp| self.engine.store.is_unchanged(&stamp))
     }
 
     /// Keys and cron guess nothing, so no fault of ours refuses them.
@@ -57,7 +66,8 @@ impl Login {
 
     /// Whether a failure could be recorded now, in the spill area or in the store.
     pub(super) fn ensure_recording(&self) -> Result<()> {
-        self.answers.probe().or_else(|_| self.engine.store.probe())
+        let probe = Answers::open(&self.engine.config).and_then(|answers| answers.probe());
+        probe.or_else(|_| self.engine.store.probe())
     }
 
     fn refuse(&self, lock: Lock) -> Verdict {

@@ -15,7 +15,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 pub use abandoned::{count_abandoned, drop_answers};
-use answers::{Answers, Hold};
+use answers::Hold;
 pub use step::{Failed, Proof, Reporter, Request, Step, Verdict};
 use tierlock_journal::CommonFields;
 use tierlock_policy::{Attempt, Factor, Scope, Standing};
@@ -32,11 +32,10 @@ pub struct Login {
     standing: Option<Standing>,
     /// The version of the store at which the last check found no lock.
     open_at: Option<Stamp>,
-    answers: Answers,
     /// On the answer that counts as a failure if this login is dropped.
     hold: Option<Hold>,
     has_waited: bool,
-    /// Letting it in would change no record.
+    /// Passing and being let in would change no record, as with nearly every login.
     is_routine: bool,
     is_brokered: bool,
     /// An ordinary user runs this very process, as with `su`, and so can limit, stop or kill it.
@@ -71,7 +70,6 @@ impl Login {
         };
         Ok(Login {
             fields: events::fields_of(&engine, request, &attempt, scope),
-            answers: Answers::of(&engine.config),
             engine,
             attempt,
             scope,

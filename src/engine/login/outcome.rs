@@ -6,13 +6,14 @@ use tierlock_policy::{Effect, Factor, Guess};
 use tierlock_store::{Change, Ledger, Outcome, Reach, Result};
 use tierlock_system::now;
 
+use super::answers::Hold;
 use super::events::label_failure;
 use super::{Failed, Login, Proof, Verdict};
 
 impl Login {
     pub(super) fn fail(&mut self, failed: &Failed) -> Result<Verdict> {
         // Someone else has counted it already, or an administrator has reset the account.
-        if self.hold.as_ref().is_some_and(|hold| self.answers.is_gone(hold)) {
+        if self.hold.as_ref().is_some_and(Hold::is_gone) {
             return self.check();
         }
         let guess = Guess { digest: self.repeat_digest(failed)?, ..failed.guess };
@@ -51,16 +52,18 @@ impl Login {
 
     /// Forgives. A success that cannot be written down is still a success.
     pub(super) fn succeed(&mut self, passed_otp: bool) -> Verdict {
+        if self.is_routine && self.is_still_open() {
+            return Verdict::Passed { forgiven: 0, is_invited: false };
+        }
         let (attempt, scope) = (&self.attempt, self.scope);
         let change = Change::Success { attempt: attempt.clone(), scope, passed_otp };
-        // Looking ahead here spares nearly every login a second reading when it is let in.
-        let Ok((outcome, is_routine)) = self
-            .record(&change, |ledger| ledger.knows_already(attempt, scope))
-            .inspect_err(|fault| self.engine.log.note_fault(fault))
+        self.is_routine = false;
+        let recorded = self.record(&change, |_| Ok(()));
+        let Ok((outcome, ())) = recorded.inspect_err(|fault| self.engine.log.note_fault(fault))
         else {
             return Verdict::Passed { forgiven: 0, is_invited: false };
         };
-        (self.standing, self.is_routine) = (outcome.standing, is_routine);
+        self.standing = outcome.standing;
         match outcome.effects.as_slice() {
             [Effect::Succeeded { forgiven }, rest @ ..] => {
                 Verdict::Passed { forgiven: *forgiven, is_invited: rest.contains(&Effect::Invited) }

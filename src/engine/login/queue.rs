@@ -7,7 +7,7 @@ use tierlock_policy::{Factor, Span};
 use tierlock_store::{Fault, Result};
 use tierlock_system::{now, random};
 
-use super::answers::{Answer, Label};
+use super::answers::{Answer, Answers, Hold, Label};
 use super::{Login, Verdict, abandoned};
 
 /// After this long, the caller is told to ask again. It is less than the broker's deadline.
@@ -47,7 +47,8 @@ impl Login {
         }
         let Some(standing) = self.standing else { return Ok(None) };
         let label = Label::new(&self.attempt, self.scope, standing.circle, factor, now());
-        if self.has_waited && !self.has_room(label)? {
+        let mut answers = Answers::open(&self.engine.config)?;
+        if self.has_waited && !self.find_room(&mut answers, label)? {
             return Ok(None);
         }
         let (attempt, fields) = (self.attempt.clone(), self.fields.clone());
@@ -58,9 +59,10 @@ impl Login {
             fields,
             is_brokered: self.is_brokered,
         };
-        let label = self.hold.insert(self.answers.hold(label, &answer)?).label;
-        let has_room = self.has_room(label)?;
-        let verdict = self.check()?;
+        let mut hold = answers.hold(label, &answer)?;
+        let room = self.find_room(&mut hold.answers, hold.label);
+        self.hold = Some(hold);
+        let (has_room, verdict) = (room?, self.check()?);
         if verdict != Verdict::OPEN || (has_room && self.standing == Some(standing)) {
             return Ok(Some(verdict));
         }
@@ -68,11 +70,12 @@ impl Login {
         Ok(None)
     }
 
-    /// Also counts the answers of logins that have died, as there is no background job to do it.
-    fn has_room(&self, own: Label) -> Result<bool> {
-        let mut others = self.answers.labels()?;
+    /// Counts the answers of logins that have died, as there is no background job to do it.
+    /// Then says whether there is room for one more.
+    fn find_room(&self, answers: &mut Answers, own: Label) -> Result<bool> {
+        let mut others = answers.labels()?;
         others.retain(|label| *label != own);
-        abandoned::count_among(&self.engine, &self.answers, &others)?;
+        abandoned::count_among(&self.engine, answers, &others)?;
 
         others.retain(|it| it.pool == own.pool || it.source == own.source);
         let in_pool = others.iter().filter(|it| it.pool == own.pool).count();
@@ -84,7 +87,7 @@ impl Login {
             return Ok(true);
         }
         for stalled in others.iter().filter(|it| it.at.0.abs_diff(own.at.0) > STALLED.0) {
-            abandoned::count(&self.engine, &self.answers, *stalled, |_| true)?;
+            abandoned::count(&self.engine, *stalled, |_| true)?;
         }
         Ok(false)
     }
@@ -102,16 +105,16 @@ impl Login {
     }
 
     pub(super) fn relabel_answer(&mut self, factor: Factor) {
-        self.hold.iter_mut().for_each(|hold| self.answers.relabel(hold, factor));
+        self.hold.iter_mut().for_each(|hold| hold.relabel(factor));
     }
 
     pub(super) fn withdraw_answer(&mut self) {
-        self.hold.take().into_iter().for_each(|hold| self.answers.withdraw(hold));
+        self.hold.take().into_iter().for_each(Hold::withdraw);
     }
 
     /// For the broker, whose caller has gone before its answer's verdict.
     pub fn hang_up(self) -> Result<()> {
         let Some(hold) = &self.hold else { return Ok(()) };
-        abandoned::count(&self.engine, &self.answers, hold.label, |_| true)
+        abandoned::count(&self.engine, hold.label, |_| true)
     }
 }

@@ -75,4 +75,21 @@ impl Ledger<'_> {
         }
         Ok(Case { standing, attempt, layers, now: self.now })
     }
+
+    /// Whether this login, if it passes and is let in, will change no record.
+    pub fn is_routine(&mut self, case: &Case) -> Result<bool> {
+        let Case { standing, attempt, now, .. } = *case;
+        let Some((scope, before)) = case.layers.first() else { return Ok(false) };
+        let mut after = before.clone();
+        after.succeed(attempt, standing, true, now);
+        after.account.admit(attempt, now);
+        if after != *before || self.preferences(&attempt.account)?.is_invited {
+            return Ok(false);
+        }
+        let Some(network) = &attempt.network else { return Ok(true) };
+        let before = self.networks(network, *scope)?;
+        let mut after = before.clone();
+        after.admit_network(attempt, now);
+        Ok(after == before)
+    }
 }

@@ -162,7 +162,10 @@ impl Ledger<'_> {
     fn admit(&mut self, attempt: &Attempt, scope: Scope, by_key: bool) -> Result<Outcome> {
         let (standing, now) = (self.case(attempt, scope)?.standing, self.now);
         let mut outcome = Outcome { standing: Some(standing), ..Outcome::default() };
-        if let Some(record) = self.admitted(attempt, scope)?.filter(|_| !by_key) {
+        let mut record = self.account(&attempt.account, scope)?;
+        let before = record.logins.clone();
+        record.admit(attempt, now);
+        if !by_key && record.logins != before {
             self.put_account(&attempt.account, scope, &record)?;
             outcome.changed.push(Key::account(&attempt.account, Scope::Host));
         }
@@ -172,23 +175,6 @@ impl Ledger<'_> {
             outcome.changed.push(Key::networks(network, Scope::Host));
         }
         Ok(outcome)
-    }
-
-    /// The account's record after this login, if that differs.
-    fn admitted(&mut self, attempt: &Attempt, scope: Scope) -> Result<Option<AccountRecord>> {
-        let mut record = self.account(&attempt.account, scope)?;
-        let before = record.logins.clone();
-        record.admit(attempt, self.now);
-        Ok(Some(record).filter(|record| record.logins != before))
-    }
-
-    /// Whether letting this login in would change no record.
-    pub fn knows_already(&mut self, attempt: &Attempt, scope: Scope) -> Result<bool> {
-        let network = attempt.network.as_ref().map(|network| self.networks(network, scope));
-        let before = network.transpose()?.unwrap_or_default();
-        let mut after = before.clone();
-        after.admit_network(attempt, self.now);
-        Ok(after == before && self.admitted(attempt, scope)?.is_none())
     }
 
     /// Runs `lift` on the account's record in every scope.
