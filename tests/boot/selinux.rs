@@ -24,7 +24,7 @@ fn confined_services_are_protected() {
 }
 
 fn vsftpd_begins_the_journal_and_locks(guest: &Guest) {
-    guest.sh("rm -f /var/log/tierlock/* /var/lib/tierlock/*; systemctl start vsftpd").ok();
+    guest.sh("find /var/log/tierlock /var/lib/tierlock -maxdepth 1 -type f -delete; systemctl start vsftpd").ok();
     let ftp = |password: &str| {
         guest
             .sh(&format!(
