@@ -1,12 +1,13 @@
 //! One host's policy, store and logs, and the accounts that typed names stand for.
 
+use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 use nix::unistd::User;
 use tierlock_config::Config;
 use tierlock_journal::Level;
 use tierlock_policy::{Account, Attempt, Membership, Origin};
-use tierlock_store::{Result, Store};
+use tierlock_store::{Result, RunFolders, Store};
 use tierlock_system::{Secret, users};
 
 use crate::Log;
@@ -16,15 +17,17 @@ pub struct Engine {
     pub config: Config,
     pub store: Store,
     pub log: Arc<Log>,
+    pub(crate) answers: PathBuf,
     secret: OnceLock<Secret>,
 }
 
 impl Engine {
     pub fn new(config: Config, syslog: impl Fn(Level, &str) + Send + Sync + 'static) -> Engine {
-        let log = Arc::new(Log::new(&config, syslog));
+        let RunFolders { spill, answers } = RunFolders::of(&config);
+        let log = Arc::new(Log::new(&config, spill.clone(), syslog));
         let stores_log = Arc::clone(&log);
-        let store = Store::new(&config, move |notice| stores_log.take_notice(notice));
-        Engine { config, store, log, secret: OnceLock::new() }
+        let store = Store::new(&config, spill, move |notice| stores_log.take_notice(notice));
+        Engine { config, store, log, answers, secret: OnceLock::new() }
     }
 
     pub(crate) fn secret(&self) -> &Secret {

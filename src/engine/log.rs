@@ -23,12 +23,13 @@ pub struct Log {
 impl Log {
     pub(crate) fn new(
         config: &Config,
+        spill: Spill,
         syslog: impl Fn(Level, &str) + Send + Sync + 'static,
     ) -> Log {
         Log {
             journal: config.journal.clone(),
             is_observing: !config.is_enforcing(),
-            spill: Spill::of(config),
+            spill,
             syslog: Box::new(syslog),
             faults: Mutex::default(),
         }

@@ -10,21 +10,13 @@ mod fault;
 mod file;
 mod ledger;
 mod maintenance;
+mod run_folders;
 mod spill;
 mod store;
-
-use std::path::PathBuf;
 
 pub use fault::{Fault, Result};
 pub use file::{CAPACITY, FORMAT, Stamp, data_path, set_aside_files, verify};
 pub use ledger::{Addresses, Case, Change, Ledger, Outcome, Preferences, format1};
+pub use run_folders::RunFolders;
 pub use spill::Spill;
 pub use store::{Notice, Reach, Store};
-use tierlock_config::Config;
-
-/// A folder under `run_dir` that belongs to this store, in this format, alone.
-pub fn run_folder(config: &Config, name: &str) -> PathBuf {
-    let store: PathBuf = config.state_dir.components().collect();
-    let hash = tierlock_system::fingerprint(&[store.as_os_str().as_encoded_bytes()]) as u32;
-    config.run_dir.join(format!("{name}-{FORMAT}-{hash:08x}"))
-}

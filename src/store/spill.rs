@@ -10,7 +10,6 @@ use std::path::{Path, PathBuf};
 
 use nix::fcntl::AT_FDCWD;
 use serde::{Deserialize, Serialize};
-use tierlock_config::Config;
 use tierlock_policy::{Attempt, Scope, Standing, Subject, Time};
 use tierlock_system::{During, files, fingerprint, links, random};
 
@@ -49,6 +48,7 @@ pub(crate) enum Selection<'a> {
     Groups(usize),
 }
 
+#[derive(Clone)]
 pub struct Spill {
     dir: PathBuf,
 }
@@ -73,8 +73,8 @@ impl Place {
 }
 
 impl Spill {
-    pub fn of(config: &Config) -> Spill {
-        Spill { dir: crate::run_folder(config, "spill") }
+    pub(crate) fn at(dir: PathBuf) -> Spill {
+        Spill { dir }
     }
 
     /// Keeps a line that the journal could not take, until the next commit.

@@ -65,10 +65,14 @@ impl<'a> Reach<'a> {
 }
 
 impl Store {
-    pub fn new(config: &Config, tell: impl Fn(Notice) + Send + Sync + 'static) -> Store {
+    pub fn new(
+        config: &Config,
+        spill: Spill,
+        tell: impl Fn(Notice) + Send + Sync + 'static,
+    ) -> Store {
         Store {
             dir: config.state_dir.clone(),
-            spill: Spill::of(config),
+            spill,
             familiar_for: config.account.familiar_for,
             on_error: config.on_error,
             has_met_busy: AtomicBool::new(false),

@@ -101,7 +101,7 @@ fn a_flood_neither_overruns_the_spill_area_nor_costs_a_real_account_anything() {
         host.login("alice").from(HOME).assert_open();
     }
     let trace = host.path("trace");
-    host.login("alice").at_console().traced("readlink", &trace).assert_open();
+    host.login("alice").at_console().traced("readlinkat", &trace).assert_open();
     let read = read(trace);
     let entries: Vec<_> = read.lines().filter(|line| line.contains("/spill-")).collect();
     assert!(

@@ -9,14 +9,14 @@ use crate::Engine;
 
 /// For a command, so that what it shows is up to date.
 pub fn count_abandoned(engine: &Engine) -> Result<()> {
-    let Some(mut answers) = Answers::find(&engine.config)? else { return Ok(()) };
+    let Some(mut answers) = Answers::find(&engine.answers)? else { return Ok(()) };
     let labels = answers.labels()?;
     count_among(engine, &answers, &labels)
 }
 
 /// For a reset, which stopped logins must not outlast.
 pub fn drop_answers(engine: &Engine, account: &Account) {
-    if let Ok(Some(mut answers)) = Answers::find(&engine.config) {
+    if let Ok(Some(mut answers)) = Answers::find(&engine.answers) {
         answers.drop_those_of(account);
     }
 }
@@ -32,7 +32,7 @@ pub(super) fn count(
     label: Label,
     is_a_failure: fn(&Answer) -> bool,
 ) -> Result<()> {
-    let Some((hold, answer)) = Answers::open(&engine.config)?.take_over(label)? else {
+    let Some((hold, answer)) = Answers::open(&engine.answers)?.take_over(label)? else {
         return Ok(());
     };
     if let Some(Answer { id, attempt, scope, fields, .. }) = answer.filter(is_a_failure) {

@@ -15,7 +15,6 @@ use nix::libc;
 use nix::sys::stat::{Mode, fstatat};
 use nix::unistd::{UnlinkatFlags, unlinkat};
 use serde::{Deserialize, Serialize};
-use tierlock_config::Config;
 use tierlock_journal::CommonFields;
 use tierlock_policy::{Account, Attempt, Circle, Factor, Scope, Time};
 use tierlock_system::{During, Result, files, fingerprint, links, random};
@@ -80,21 +79,21 @@ pub(super) struct Answers {
 }
 
 impl Answers {
-    pub fn open(config: &Config) -> Result<Answers> {
-        let path = tierlock_store::run_folder(config, "answers");
-        let create = || files::create_dir(&path, 0o700).and_then(|()| open_folder(&path));
-        let folder = files::if_present(open_folder(&path)).transpose().unwrap_or_else(create);
-        Ok(Answers { folder: folder.during("write", &path)?, path })
+    pub fn open(path: &Path) -> Result<Answers> {
+        let create = || files::create_dir(path, 0o700).and_then(|()| open_folder(path));
+        let folder = files::if_present(open_folder(path)).transpose().unwrap_or_else(create);
+        Ok(Answers { folder: folder.during("write", path)?, path: path.into() })
     }
 
     /// `None` if no login has made the folder yet.
-    pub fn find(config: &Config) -> Result<Option<Answers>> {
-        let path = tierlock_store::run_folder(config, "answers");
-        let folder = files::if_present(open_folder(&path)).during("read", &path)?;
-        Ok(folder.map(|folder| Answers { path, folder }))
+    pub fn find(path: &Path) -> Result<Option<Answers>> {
+        let folder = files::if_present(open_folder(path)).during("read", path)?;
+        Ok(folder.map(|folder| Answers { path: path.into(), folder }))
     }
 
     pub fn labels(&mut self) -> Result<Vec<Label>> {
+        // Dropping an iterator rewinds. Without that, some kernels hide what came after the open.
+        drop(self.folder.iter());
         let label = |item: Entry| Label::parse(item.file_name().to_str().ok()?);
         let labels = self.folder.iter().filter_map(|item| item.map(label).transpose());
         labels.collect::<nix::Result<_>>().during("read", &self.path)

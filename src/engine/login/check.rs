@@ -1,5 +1,7 @@
 //! The steps that ask whether a login may go on.
 
+use std::time::Instant;
+
 use tierlock_config::OnError;
 use tierlock_journal::{Event, Kind};
 use tierlock_policy::{Effect, Lock};
@@ -11,7 +13,9 @@ use super::{Login, Verdict};
 
 impl Login {
     pub(super) fn check(&mut self) -> Result<Verdict> {
+        self.last_check = Instant::now();
         if !self.is_still_open() {
+            self.open_at = None;
             let (attempt, scope) = (&self.attempt, self.scope);
             let look = |ledger: &mut Ledger| {
                 let case = ledger.case(attempt, scope)?;
@@ -66,7 +70,7 @@ impl Login {
 
     /// Whether a failure could be recorded now, in the spill area or in the store.
     pub(super) fn ensure_recording(&self) -> Result<()> {
-        let probe = Answers::open(&self.engine.config).and_then(|answers| answers.probe());
+        let probe = Answers::open(&self.engine.answers).and_then(|answers| answers.probe());
         probe.or_else(|_| self.engine.store.probe())
     }
 

@@ -32,6 +32,7 @@ pub struct Login {
     standing: Option<Standing>,
     /// The version of the store at which the last check found no lock.
     open_at: Option<Stamp>,
+    last_check: Instant,
     /// On the answer that counts as a failure if this login is dropped.
     hold: Option<Hold>,
     has_waited: bool,
@@ -75,6 +76,7 @@ impl Login {
             scope,
             standing: None,
             open_at: None,
+            last_check: step_began,
             hold: None,
             has_waited: false,
             is_routine: false,

@@ -1,5 +1,7 @@
 //! The steps that record how a login ended.
 
+use std::time::Duration;
+
 use tierlock_config::ShowRemaining;
 use tierlock_journal::{Event, Kind};
 use tierlock_policy::{Effect, Factor, Guess};
@@ -10,9 +12,12 @@ use super::answers::Hold;
 use super::events::label_failure;
 use super::{Failed, Login, Proof, Verdict};
 
+const AN_INSTANT: Duration = Duration::from_millis(1);
+
 impl Login {
     pub(super) fn fail(&mut self, failed: &Failed) -> Result<Verdict> {
-        // Someone else has counted it already, or an administrator has reset the account.
+        self.open_at = None;
+        // Another login has taken the answer for stalled and counted it, or a reset has dropped it.
         if self.hold.as_ref().is_some_and(Hold::is_gone) {
             return self.check();
         }
@@ -52,7 +57,9 @@ impl Login {
 
     /// Forgives. A success that cannot be written down is still a success.
     pub(super) fn succeed(&mut self, passed_otp: bool) -> Verdict {
-        if self.is_routine && self.is_still_open() {
+        // Where `authsucc` is the last line, its check is the check at success.
+        let is_just_checked = self.open_at.is_some() && self.last_check.elapsed() < AN_INSTANT;
+        if self.is_routine && (is_just_checked || self.is_still_open()) {
             return Verdict::Passed { forgiven: 0, is_invited: false };
         }
         let (attempt, scope) = (&self.attempt, self.scope);

@@ -47,7 +47,7 @@ impl Login {
         }
         let Some(standing) = self.standing else { return Ok(None) };
         let label = Label::new(&self.attempt, self.scope, standing.circle, factor, now());
-        let mut answers = Answers::open(&self.engine.config)?;
+        let mut answers = Answers::open(&self.engine.answers)?;
         if self.has_waited && !self.find_room(&mut answers, label)? {
             return Ok(None);
         }
