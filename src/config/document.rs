@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use tierlock_system::{files, text};
 
 use crate::ConfigError;
-use crate::load::{ensure_only_root_writes, read_file, unreadable};
+use crate::file::{ensure_only_root_writes, read_file, unreadable};
 
 const MOST_DROP_INS: usize = 100;
 /// Parts the files in a joined copy. TOML allows no form feed, so no sound file holds one.

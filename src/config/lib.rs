@@ -6,6 +6,7 @@
 mod arguments;
 mod document;
 mod faillock;
+mod file;
 mod load;
 mod messages;
 mod presets;
@@ -27,7 +28,8 @@ use tierlock_policy::{AccountPolicy, Distributed, Override, Policy, SourcePolicy
 pub use arguments::{Args, Position, Setup};
 pub use document::{Document, drop_ins};
 pub use faillock::FaillockOptions;
-pub use load::{Loaded, ensure_only_root_writes, read_file};
+pub use file::{ensure_only_root_writes, read_file};
+pub use load::Loaded;
 pub use presets::Preset;
 pub use syntax::{ConfigError, Invalid};
 

@@ -9,11 +9,10 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use nix::fcntl::AT_FDCWD;
-use serde::{Deserialize, Serialize};
-use tierlock_policy::{Attempt, Scope, Standing, Subject, Time};
+use tierlock_policy::{Attempt, Scope, Subject, Time};
 use tierlock_system::{During, files, fingerprint, links, random};
 
-use crate::ledger::{ACCOUNTS, Key};
+use crate::ledger::{ACCOUNTS, Entries, Entry, Key};
 use crate::{Change, Result};
 
 const MOST_IN_OWN_GROUP: usize = 1024;
@@ -26,19 +25,6 @@ const KEPT: &str = ".keep";
 
 /// Stands for a record's key where the entry is a line for the journal.
 const JOURNAL: &[u8] = b"journal";
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Entry {
-    pub at: Time,
-    /// The key that the record has in the host's scope.
-    pub record: Vec<u8>,
-    pub change: Change,
-    /// As the login found it, since a replay sees only one of its records.
-    pub standing: Option<Standing>,
-}
-
-/// Entries by their path in the area, oldest first. One that cannot be decoded is `None`.
-pub(crate) type Entries = Vec<(PathBuf, Option<Entry>)>;
 
 /// Which entries a piece of work needs.
 pub(crate) enum Selection<'a> {

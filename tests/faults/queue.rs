@@ -88,3 +88,15 @@ fn a_login_that_has_just_succeeded_and_exited_is_never_taken_for_dead() {
     });
     assert_eq!((onlooker.passed(), host.events("LOGIN_FAILED").len()), (1500, 0));
 }
+
+/// On btrfs and some kernels' tmpfs, a listing shows only what was there at the open or last rewind.
+#[test]
+fn a_login_looks_for_other_answers_afresh_after_it_has_written_its_own() {
+    let host = Host::new("");
+    let trace = host.path("trace");
+    host.login("alice").from(HOME).traced("symlinkat,lseek,getdents64", &trace).assert_open();
+    let trace = read(trace);
+    let on_answers = trace.lines().filter(|line| line.contains("/answers-"));
+    let calls: Vec<_> = on_answers.filter_map(|line| line.split('(').next()).take(3).collect();
+    assert_eq!(calls, ["symlinkat", "lseek", "getdents64"]);
+}

@@ -18,7 +18,7 @@ use tierlock_system::text;
 use crate::merge::{self, Record, Told, is_shareable};
 
 /// So that logins get their turn during a reset of everything.
-const PER_TRANSACTION: usize = 2000;
+const PER_COMMIT: usize = 2000;
 
 /// The accounts that the news names, looked up before the store is locked.
 struct Users<'a> {
@@ -41,7 +41,7 @@ pub fn install(engine: &Engine, batch: &[News]) -> Result<()> {
         };
         work.extend(subjects.into_iter().filter(is_in_reach).map(|subject| (subject, news)));
     }
-    for chunk in work.chunks(PER_TRANSACTION) {
+    for chunk in work.chunks(PER_COMMIT) {
         let events: Vec<Vec<Event>> = engine.store.change(Reach::All, |ledger| {
             chunk.iter().map(|(subject, news)| install_one(ledger, &users, subject, news)).collect()
         })?;

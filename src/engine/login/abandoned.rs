@@ -1,25 +1,11 @@
 //! Counts, as unreported failures, the answers whose logins died before their verdict.
 
-use tierlock_policy::{Account, Guess};
+use tierlock_policy::Guess;
 use tierlock_store::{Change, Outcome, Reach, Result};
 
 use super::answers::{Answer, Answers, Label};
 use super::events::label_failure;
 use crate::Engine;
-
-/// For a command, so that what it shows is up to date.
-pub fn count_abandoned(engine: &Engine) -> Result<()> {
-    let Some(mut answers) = Answers::find(&engine.answers)? else { return Ok(()) };
-    let labels = answers.labels()?;
-    count_among(engine, &answers, &labels)
-}
-
-/// For a reset, which stopped logins must not outlast.
-pub fn drop_answers(engine: &Engine, account: &Account) {
-    if let Ok(Some(mut answers)) = Answers::find(&engine.answers) {
-        answers.drop_those_of(account);
-    }
-}
 
 /// An answer that the broker held says nothing of its login when the broker dies.
 pub(super) fn count_among(engine: &Engine, answers: &Answers, labels: &[Label]) -> Result<()> {

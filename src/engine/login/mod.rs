@@ -8,14 +8,15 @@ mod answers;
 mod check;
 mod events;
 mod outcome;
+mod outside;
 mod queue;
 mod step;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-pub use abandoned::{count_abandoned, drop_answers};
 use answers::Hold;
+pub use outside::{count_abandoned, drop_answers};
 pub use step::{Failed, Proof, Reporter, Request, Step, Verdict};
 use tierlock_journal::CommonFields;
 use tierlock_policy::{Attempt, Factor, Scope, Standing};

@@ -6,9 +6,8 @@ use tierlock_policy::{
 };
 use tierlock_policy::{Scope, Subject};
 
-use super::{Key, Ledger};
+use super::{Entry, Key, Ledger};
 use crate::Result;
-use crate::spill::Entry;
 
 /// Each carries the rules that applied to it, so a replay needs neither the config nor NSS.
 #[derive(Clone, Debug, Serialize, Deserialize)]

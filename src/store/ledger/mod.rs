@@ -23,7 +23,6 @@ use tierlock_policy::{Scope, Subject};
 
 use crate::Result;
 use crate::file::{Durability, Edits, FORMAT, Snapshot, Stamp, Visitor, seal, unseal};
-use crate::spill::{Entries, Entry};
 
 pub use case::Case;
 pub use change::{Change, Outcome};
@@ -31,6 +30,7 @@ pub(crate) use key::{ACCOUNTS, Key, NETWORKS, SOURCES, UNKNOWN_NAMES};
 pub use networks::Addresses;
 pub(crate) use networks::PREFIXES;
 pub use preferences::Preferences;
+pub(crate) use replay::{Entries, Entry};
 
 pub struct Ledger<'a> {
     pub(crate) snapshot: &'a Snapshot,

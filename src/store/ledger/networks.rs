@@ -73,7 +73,7 @@ impl Ledger<'_> {
         Ok(Addresses { locked, known })
     }
 
-    /// Every record of one kind, as this transaction sees it.
+    /// Every record of one kind, as this piece of work sees it.
     fn for_each<T: DeserializeOwned>(
         &self,
         kind: &[u8],

@@ -3,11 +3,25 @@
 
 use std::path::PathBuf;
 
-use tierlock_policy::Records;
+use serde::{Deserialize, Serialize};
+use tierlock_policy::{Records, Standing, Time};
 
 use super::{Change, Ledger, SOURCES};
 use crate::Result;
-use crate::spill::{Entries, Entry};
+
+/// A change to one record, as it waits in the spill area.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Entry {
+    pub at: Time,
+    /// The key that the record has in the host's scope.
+    pub record: Vec<u8>,
+    pub change: Change,
+    /// As the login found it, since a replay sees only one of its records.
+    pub standing: Option<Standing>,
+}
+
+/// Entries by their path in the area, oldest first. One that cannot be decoded is `None`.
+pub(crate) type Entries = Vec<(PathBuf, Option<Entry>)>;
 
 /// The entries that the last fold took in. They count once, even if it died before deleting them.
 const FOLDED_KEY: &[u8] = b"folded";
