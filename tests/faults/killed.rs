@@ -1,7 +1,7 @@
 //! Logins that are killed or stopped at the worst moment.
 
 use std::fs::File;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use nix::fcntl::{Flock, FlockArg};
 use nix::sys::signal::Signal;
@@ -12,8 +12,13 @@ use crate::{PATIENT, hold_the_store, set_aside};
 #[test]
 fn a_thousand_kills_lose_no_answered_failure_and_never_cost_the_store() {
     let (host, mut random) = (Host::on("/tmp", PATIENT), fastrand::Rng::with_seed(5));
-    let mut answered = Vec::new();
+    let (mut answered, mut whole_login) = (Vec::new(), Duration::ZERO);
     for round in 0..1000 {
+        if round % 50 == 0 {
+            let start = Instant::now();
+            host.login("bob").from(format!("2001:db9:{round}::")).wrong();
+            whole_login = start.elapsed();
+        }
         // Each round has a source of its own, so that no failure can stand in for another.
         let (user, caller, address) =
             (format!("user{}", round % 10), 5000 + round, format!("2001:db8:{}::", round + 1));
@@ -24,8 +29,8 @@ fn a_thousand_kills_lose_no_answered_failure_and_never_cost_the_store() {
         let mut session = login.start();
         session.open_prompt();
         session.answer("wrong");
-        // From microseconds to tens of milliseconds, so that any machine is hit all along the way.
-        std::thread::sleep(Duration::from_micros(random.u64(20..40) << random.u32(..10)));
+        // Scaled to the disk's pace of the moment, so that a login is hit all along its way.
+        std::thread::sleep(whole_login * random.u32(20..40) / (10 << random.u32(..12)));
         session.signal(Signal::SIGKILL);
         answered.extend(session.try_finish(&[]).map(|_| source));
     }
