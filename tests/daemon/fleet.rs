@@ -181,6 +181,33 @@ fn through_a_redis_restart_each_host_protects_itself_then_catches_up_as_does_a_n
 }
 
 #[test]
+fn what_a_host_reset_before_it_joined_frees_nobody_else_and_is_not_shared() {
+    let hub = Hub::new();
+    let newcomer = Host::on("/dev/shm", "");
+    let [old] = hub.members(["old"]);
+    ["alice", "bob"]
+        .iter()
+        .for_each(|user| drop(old.login(user).from(format!("{user}.example")).fail(5)));
+    for (user, reset) in [("carol", "reset --all"), ("user2", "reset user2 bob")] {
+        newcomer.login(user).from(format!("{user}.example")).fail(5);
+        newcomer.tierlock(reset).ok();
+    }
+    let fleet =
+        format!("host = \"new\"\nsecret = \"shared\"\nurl = \"redis://:s3cret@{}\"", hub.address);
+    let mut members = [old, Member::with(newcomer, hub.address, &fleet)];
+    for marker in ["user0", "user1"] {
+        settle(&members[1], &members, marker);
+        ["alice", "bob"].iter().for_each(|user| wait_until(&members, user, true));
+        assert_eq!([members[0].failures("carol"), members[0].failures("user2")], [0, 0]);
+        assert!(!members[0].is_locked("carol") && !members[0].is_locked("user2"));
+        members[1].relay = None;
+        members[1].start_relay();
+    }
+    members[1].tierlock("reset alice").ok();
+    wait_until(&members, "alice", false);
+}
+
+#[test]
 fn forged_events_are_dropped_and_counted_and_old_ones_trimmed() {
     let hub = Hub::new();
     hub.run(&["XADD", "tierlock:events", "1000-0", "fact", "ancient"]);

@@ -28,7 +28,7 @@ use crate::follow::Follower;
 use crate::log::{self, Outage};
 use connect::Backoff;
 use fact::Fact;
-use history::History;
+use history::{Clearings, History};
 use stream::{Entry, Stream};
 
 pub use claims::Claims;
@@ -122,7 +122,8 @@ impl<'a> Member<'a> {
     fn new(relay: &'a Relay, fleet: &'a Fleet, to_patterns: &'a SyncSender<Event>) -> Self {
         let clearings = state::read(&clearings_file(relay));
         let clearings = clearings.inspect_err(|error| log::error(format_args!("{error:#}")));
-        let clearings = clearings.ok().flatten().unwrap_or_default();
+        let on_joining = |saved: Option<_>| saved.unwrap_or_else(|| Clearings::on_joining(now()));
+        let clearings = clearings.map(on_joining).unwrap_or_default();
         Member {
             relay,
             stream: Stream::new(fleet),

@@ -16,6 +16,9 @@ const MOST_PER_NAME: usize = 100;
 pub struct Clearings {
     /// By the hash of a name, so that the file lists nobody.
     by_hash: BTreeMap<String, Vec<Clearing>>,
+    /// When this host's relay first took part in a fleet.
+    #[serde(default)]
+    pub joined: Time,
     #[serde(skip)]
     pub is_unsaved: bool,
 }
@@ -25,6 +28,10 @@ fn hash(name: Option<&Name>) -> String {
 }
 
 impl Clearings {
+    pub fn on_joining(now: Time) -> Clearings {
+        Clearings { joined: now, is_unsaved: true, ..Clearings::default() }
+    }
+
     /// Without a name, it is of everything.
     pub fn add(&mut self, name: Option<&Name>, clearing: Clearing) {
         let known = self.by_hash.entry(hash(name)).or_default();

@@ -1,6 +1,7 @@
 //! Which of this host's facts go to the stream, and when.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use tierlock_admin::fleet::Name;
 use tierlock_policy::{Source, Span, Time};
@@ -29,6 +30,9 @@ fn as_login(fact: &Fact) -> Option<(&String, Proof)> {
 impl History {
     /// Takes a fact from this host's journal.
     pub fn add_own(&mut self, fact: Fact, now: Time) {
+        if fact.key.at < self.clearings.joined && fact.as_clearing().is_some() {
+            return self.take_back_own(&fact);
+        }
         match as_login(&fact).filter(|_| self.repeats_a_login(&fact)) {
             Some((user, proof)) => {
                 let user = user.clone();
@@ -66,6 +70,23 @@ impl History {
             withheld.values().filter(|it| it.key > failure.key).cloned().collect();
         withheld.retain(|_, login| login.key <= failure.key);
         later.into_iter().for_each(|login| self.send(login, now));
+    }
+
+    /// A reset from before this host joined was meant for this host alone.
+    fn take_back_own(&mut self, reset: &Fact) {
+        let names = reset.names();
+        let lists = self.by_name.iter().filter(|it| names.contains(it.0) || names == [None]);
+        let is_cleared = |fact: &&Arc<Fact>| {
+            fact.key.host == self.host
+                && reset.as_clearing().is_some_and(|clearing| fact.is_superseded_by(clearing))
+        };
+        let cleared: Vec<_> =
+            lists.flat_map(|it| it.1.values()).filter(is_cleared).cloned().collect();
+        for fact in cleared {
+            for name in fact.names() {
+                self.by_name.entry(name).or_default().remove(&fact.key);
+            }
+        }
     }
 
     fn send(&mut self, fact: Fact, now: Time) {
