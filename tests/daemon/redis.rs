@@ -134,6 +134,10 @@ fn the_test_tries_redis_the_secret_and_the_broker_and_names_a_cluster() {
     let faults = [
         (test(&url, "other"), "is signed with this `secret`"),
         (test(&url.replace("s3cret", "wrong"), "shared"), "WRONGPASS"),
+        (
+            test(&format!("redis://{hub}:1"), "shared"),
+            "FAILED: Connection refused (os error 111)\n",
+        ),
         (test(&format!("redis://{node}"), "shared"), "a node of a Redis Cluster"),
     ];
     for (run, why) in faults {

@@ -62,12 +62,12 @@ impl Sandbox {
     }
 
     pub fn run_the_test(&self, policy: &Path, recipients: &[String]) -> Result<ExitCode> {
-        println!("Testing in the sandbox of {UNIT}.");
+        crate::log::print(format_args!("Testing in the sandbox of {UNIT}."));
         let status =
             self.command(policy, recipients)?.status().context("cannot run systemd-run")?;
         if !status.success() {
-            println!(
-                "If the sandbox is the cause, open it with `systemctl edit tierlock-relay`: see SANDBOX in tierlockd(8)."
+            crate::log::print(
+                "If the sandbox is the cause, open it with `systemctl edit tierlock-relay`: see SANDBOX in tierlockd(8).",
             );
         }
         Ok(ExitCode::from(match status.code() {

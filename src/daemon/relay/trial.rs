@@ -11,6 +11,7 @@ use tierlock_system::{now, text};
 
 use super::notice::{Channel, Notice, Topic};
 use super::{Relay, channels, fleet, startup};
+use crate::log;
 
 /// Exit 1 if anything fails.
 pub fn run(relay: &Relay, named: &[String]) -> Result<ExitCode> {
@@ -31,8 +32,8 @@ pub fn run(relay: &Relay, named: &[String]) -> Result<ExitCode> {
     let mut has_failed = false;
     let mut report = |what: &str, outcome: Result<String>| {
         has_failed |= outcome.is_err();
-        let result = outcome.unwrap_or_else(|error| format!("FAILED: {error:#}"));
-        println!("{what}: {}", text::inert_up_to(result.as_bytes(), 2000));
+        let result = outcome.unwrap_or_else(|error| format!("FAILED: {}", log::causes(&error)));
+        log::print(format_args!("{what}: {}", text::inert_up_to(result.as_bytes(), 2000)));
     };
     for channel in channels {
         let mut recipients: Vec<&str> =

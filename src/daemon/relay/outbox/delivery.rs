@@ -41,8 +41,8 @@ impl Outbox {
             };
             let complain = |next: &str| {
                 log::error(format_args!(
-                    "cannot deliver by {channel}: {:#}; {next}",
-                    failure.error
+                    "cannot deliver by {channel}: {}; {next}",
+                    log::causes(&failure.error)
                 ));
             };
             let is_spent = now() - notice.made > GIVE_UP_AFTER
