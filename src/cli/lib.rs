@@ -101,10 +101,12 @@ pub fn main() -> ExitCode {
         Err(error) => {
             let is_forbidden = error.downcast_ref().is_some_and(Fault::is_forbidden)
                 || error.downcast_ref().is_some_and(tierlock_system::Fault::is_forbidden);
-            output::warn(format_args!(
-                "{error:#}{}",
-                if is_forbidden { "; run this as root, with sudo" } else { "" }
-            ));
+            let advice = match error.downcast_ref() {
+                _ if is_forbidden => "; run this as root, with sudo",
+                Some(Fault::Damaged(_)) => "; run `tierlock repair`",
+                _ => "",
+            };
+            output::warn(format_args!("{error:#}{advice}"));
             ExitCode::from(ERROR)
         }
     }

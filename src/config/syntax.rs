@@ -90,6 +90,11 @@ impl Document {
         self.error_at(self.offset_of(&invalid.key), &message)
     }
 
+    /// The file whose value for this dotted key counts.
+    pub fn file_of(&self, key: &str) -> Option<&Path> {
+        self.locate(self.offset_of(key)?).map(|(path, ..)| path)
+    }
+
     fn laid_over<'a>(&'a self, base: &'a str) -> Result<Spanned<DeValue<'a>>, ConfigError> {
         let mut all = DeTable::parse(base).map(Spanned::into_inner).unwrap_or_default();
         let mut start = 0;

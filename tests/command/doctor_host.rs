@@ -39,6 +39,11 @@ fn the_fixes_for_the_policy_the_store_and_permissions_clear_them() {
     host.set_policy("mode = \"observe\"");
     assert_has(&findings(&host)[0], "warning observe-mode");
     host.set_policy("mode = \"enforce\"");
+    let drop_in = host.path("tierlock.d/site.toml");
+    fs::create_dir(host.path("tierlock.d")).unwrap();
+    host.write("tierlock.d/site.toml", "mode = \"observe\"");
+    assert_has(&findings(&host)[0], &format!("set mode = \"enforce\" in {}", drop_in.display()));
+    fs::remove_file(drop_in).unwrap();
     assert_eq!(findings(&host), [""; 0]);
 
     fs::set_permissions(host.path("state/key"), PermissionsExt::from_mode(0o644)).unwrap();

@@ -41,8 +41,12 @@ fn the_sample_settings_run_with_the_standard_paths_and_doctor_follows_along() {
         .filter(|line| !line.contains("sendmail ="))
         .map(|line| line.strip_prefix("# ").filter(|it| is_setting(it)).unwrap_or(line));
     machine.write("/etc/tierlock/relay.toml", lines.collect::<Vec<_>>().join("\n"));
-    assert_eq!(findings(), ["fault permissions", "fault broker", "warning relay"]);
+    assert_eq!(
+        findings(),
+        ["fault permissions", "fault broker", "warning relay", "warning fleet-secret"]
+    );
 
+    machine.sh("sed -i 's/change me/5f0c9b1e7a3d48c2b6e1/' /etc/tierlock/relay.toml").ok();
     machine.sh("chmod 600 /etc/tierlock/relay.toml").ok();
     let _daemons = ["broker", "relay"]
         .map(|part| ready(&mut machine.command(&format!("exec tierlockd {part}"))));

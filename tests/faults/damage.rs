@@ -118,7 +118,9 @@ fn repair_restores_running_locks_and_familiar_sources_and_no_lock_that_was_lifte
     assert_eq!(before.len(), 4);
 
     fs::write(host.path("state/data.mdb"), "garbage").unwrap();
-    assert_has(host.tierlock("status").error(), "damaged");
+    let error = host.tierlock("status").error();
+    assert_has(&error, "damaged");
+    assert_has(&error, "run `tierlock repair`");
     assert_has(host.tierlock("repair").ok(), "Restored 4 running locks");
     assert_eq!(locks(), before);
     host.login("alice").from(HOME).assert_open();

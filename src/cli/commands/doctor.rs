@@ -28,13 +28,14 @@ pub struct Args {
 pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
     let (json, usages) = (options.json, options.usages());
     let conf = usages.first().map_or(options.conf().into(), |usage| usage.setup.conf());
-    let mut loaded = Config::load(&std::path::absolute(conf)?);
+    let conf = std::path::absolute(conf)?;
+    let mut loaded = Config::load(&conf);
     usages.iter().take(1).for_each(|usage| usage.setup.options.apply(&mut loaded.config));
     let config = &loaded.config;
     ensure!(config.is_in_reach(), "only root can check the store; run this with sudo");
     let stacks = options.stacks();
 
-    let mut findings = host::policy(&loaded);
+    let mut findings = host::policy(&conf, &loaded);
     findings.extend(host::store(&Context::with(config.clone(), json).engine));
     findings.extend(host::permissions(config));
     findings.extend(pam::check(&stacks, config));

@@ -173,10 +173,11 @@ fn report(
     let is_changed = !plan.is_empty() && faults.is_empty();
     let mut notes = if is_changed || !left.is_empty() { plan.notes.clone() } else { Vec::new() };
     if observe == Some(false) && state == State::Observing && faults.is_empty() {
-        notes.push(
-            "The policy says mode = \"observe\", so tierlock refuses nobody and pam_faillock is left \
-             in force. Remove that key, and run this again.".into(),
-        );
+        notes.push(format!(
+            "{} says mode = \"observe\", so tierlock refuses nobody and pam_faillock is left in \
+             force. Remove that key, and run this again.",
+            setup::file_with_mode(DEFAULT_PATH.as_ref()).display()
+        ));
     }
     let remaining = pam::check(&stacks, &config).iter().filter(|it| it.is_fault()).count();
     if observe.is_some() && faults.is_empty() && remaining > 0 {

@@ -7,7 +7,7 @@ use nix::fcntl::{Flock, FlockArg};
 use nix::unistd::{User, geteuid};
 use tierlock_admin::calls::{self as broker, Call};
 use tierlock_config::{Config, Document, drop_ins};
-use tierlock_relay_config::{DEFAULT_PATH, RELAY_USER, Settings};
+use tierlock_relay_config::{DEFAULT_PATH, Fleet, RELAY_USER, Settings};
 
 use super::{Finding, host};
 use crate::length;
@@ -44,6 +44,7 @@ pub fn check(config: &Config, relay_conf: &Path, stacks: &Stacks) -> Vec<Finding
             let fix = "write the length so that it has one meaning";
             findings.extend(doubts.into_iter().map(|it| Finding::warning("relay-config", it, fix)));
             findings.extend(check_relay(&settings));
+            findings.extend(settings.fleet.as_ref().and_then(guessable_secret));
             needs.extend(settings.unlock.map(|_| "self-service unlock"));
             needs.extend(settings.fleet.map(|_| "the fleet"));
         }
@@ -86,6 +87,17 @@ fn check_relay(settings: &Settings) -> Option<Finding> {
             "relay",
             "the relay is configured but not running, so no alert is sent",
             "run `systemctl enable --now tierlock-relay`",
+        )
+    })
+}
+
+/// A random one has no spaces, and the samples' own have.
+fn guessable_secret(fleet: &Fleet) -> Option<Finding> {
+    (fleet.secret.len() < 16 || fleet.secret.contains(' ')).then(|| {
+        Finding::warning(
+            "fleet-secret",
+            "the fleet's secret looks guessable, and whoever has it can unlock accounts on every host",
+            "give all hosts one from `openssl rand -hex 32`",
         )
     })
 }

@@ -11,19 +11,22 @@ use tierlock_store::Reach;
 use tierlock_store::{self as store, Fault};
 
 use super::Finding;
+use crate::setup;
 
 pub fn broken_policy(loaded: &Loaded) -> Option<Finding> {
     let fix = "correct the file, and run `tierlock config check`";
     loaded.complaint().map(|problem| Finding::fault("config", problem, fix))
 }
 
-pub fn policy(loaded: &Loaded) -> Vec<Finding> {
+pub fn policy(conf: &Path, loaded: &Loaded) -> Vec<Finding> {
     let observing = (!loaded.config.is_enforcing()).then(|| {
-        Finding::warning(
-            "observe-mode",
-            "the policy is in observe mode, so nobody is refused",
-            "set mode = \"enforce\"",
-        )
+        let fix = match setup::file_with_mode(conf) {
+            file if file == Path::new(setup::OBSERVE_DROP_IN) => {
+                "run `tierlock setup enable`".into()
+            }
+            file => format!("set mode = \"enforce\" in {}", file.display()),
+        };
+        Finding::warning("observe-mode", "the policy is in observe mode, so nobody is refused", fix)
     });
     broken_policy(loaded).into_iter().chain(observing).collect()
 }

@@ -12,7 +12,7 @@ mod plan;
 mod record;
 mod verify;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
 use serde::Serialize;
@@ -27,7 +27,7 @@ pub use plan::Plan;
 pub use record::Record;
 pub use verify::breakage;
 
-const OBSERVE_DROP_IN: &str = "/etc/security/tierlock.d/zz-observe.toml";
+pub const OBSERVE_DROP_IN: &str = "/etc/security/tierlock.d/zz-observe.toml";
 const OBSERVE: &str = "# Written by `tierlock setup enable --observe`. `tierlock setup enable` removes it.\n\
                        mode = \"observe\"\n";
 
@@ -72,6 +72,12 @@ pub fn is_policy_observing() -> bool {
     let mut document = Document::read(Path::new(DEFAULT_PATH), DEFAULT_PATH).unwrap_or_default();
     document.leave_out(Path::new(OBSERVE_DROP_IN));
     Config::of(&document).is_ok_and(|config| !config.is_enforcing())
+}
+
+/// The policy file, or the drop-in that overrides its `mode`.
+pub fn file_with_mode(conf: &Path) -> PathBuf {
+    let document = Document::read(conf, DEFAULT_PATH).unwrap_or_default();
+    document.file_of("mode").unwrap_or(conf).into()
 }
 
 fn convert(plan: &mut Plan, faillock: &Faillock) -> Result<()> {
