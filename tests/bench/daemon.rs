@@ -1,5 +1,6 @@
 //! The daemons' memory, and how fast alerts and locks travel.
 
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use tierlock_tests::*;
@@ -8,9 +9,11 @@ use crate::percentile;
 
 const ONE_STRIKE: &str = "account.tiers = [{ failures = 1, lock = \"15m\" }]\nsource.tiers = []";
 
+/// With that of its children, such as the relay's keeper.
 fn resident(daemon: &Option<Background>) -> String {
-    let status = read(format!("/proc/{}/status", daemon.as_ref().unwrap().child.id()));
-    status.lines().find_map(|line| line.strip_prefix("VmRSS:")).unwrap().trim().into()
+    let id = daemon.as_ref().unwrap().child.id().to_string();
+    let sizes = Run::of(Command::new("ps").args(["-o", "rss=", "--pid", &id, "--ppid", &id])).ok();
+    format!("{} KiB", sizes.split_whitespace().collect::<Vec<_>>().join(" + "))
 }
 
 /// Milliseconds until `has_arrived`, after each of twenty users has been locked on `host`.
