@@ -7,10 +7,12 @@ use crate::percentile;
 const AT_ONCE: usize = 10;
 const ROUNDS: usize = 20;
 
+/// No rule may come near its threshold, or the answers would also wait for their turn.
 pub fn spread() {
     let host = Host::on(
         "/tmp",
-        "account.tiers = [{ failures = 1000, lock = 1 }]\naccount.daily_ceiling = 0\nsource.tiers = []",
+        "account.tiers = [{ failures = 1000, lock = 1 }]\naccount.daily_ceiling = 0\nsource.tiers = []\n\
+         distributed.enabled = false",
     );
     host.set_stack("login", &stacks::DEBIAN.replace("pam_unix.so", "pam_unix.so delay"), "");
     host.set_stack("slow", &stacks::DEBIAN.replace("pam_unix.so", "pam_unix.so delay slow"), "");
