@@ -2,8 +2,8 @@
 //!
 //! A guesser can often end a login as soon as they see that the guess was wrong, by killing their
 //! own `su` or hanging up on sshd. So each answer is written down before the verifier gets it, and
-//! its login locks one byte of the answers' folder. The kernel drops that lock when the login dies, in any
-//! PID namespace, and an answer without a lock is a failure for the next login to count.
+//! its login locks one byte of the answers' folder. The kernel drops that lock when the login dies,
+//! in any PID namespace, and an answer without a lock is a failure for the next login to count.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -109,7 +109,7 @@ impl Answers {
     pub fn hold(self, label: Label, answer: &Answer) -> Result<Hold> {
         let hold = self.lock(label)?;
         let Answers { path, folder } = &hold.answers;
-        links::write(folder, &hold.name, answer).during("write", path)?;
+        links::write(folder, hold.label.name(), answer).during("write", path)?;
         Ok(hold)
     }
 
@@ -117,11 +117,9 @@ impl Answers {
     pub fn take_over(self, label: Label) -> Result<Option<(Hold, Option<Answer>)>> {
         let hold = self.lock(label)?;
         let Answers { path, folder } = &hold.answers;
-        let take = || {
-            renameat(folder, &*label.name(), folder, &*hold.name)?;
-            links::read(folder, &hold.name)
-        };
-        Ok(files::if_present(take()).during("write", path)?.map(|answer| (hold, answer)))
+        let renamed = hold.answers.rename(label, hold.label);
+        let answer = renamed.and_then(|()| links::read(folder, hold.label.name()));
+        Ok(files::if_present(answer).during("write", path)?.map(|answer| (hold, answer)))
     }
 
     /// Stopped logins must not hold up an account that has been reset.
@@ -146,7 +144,11 @@ impl Answers {
         let label = Label { byte: (random() >> 33) as i32, ..label };
         fcntl(&self.folder, FcntlArg::F_OFD_SETLK(&lock_on(label.byte, libc::F_RDLCK)))
             .during("lock", &self.path)?;
-        Ok(Hold { label, name: label.name(), answers: self })
+        Ok(Hold { label, answers: self })
+    }
+
+    fn rename(&self, old: Label, new: Label) -> io::Result<()> {
+        Ok(renameat(&self.folder, &*old.name(), &self.folder, &*new.name())?)
     }
 
     fn remove(&self, name: &str) -> io::Result<()> {
@@ -158,29 +160,24 @@ impl Answers {
 pub(super) struct Hold {
     pub label: Label,
     pub answers: Answers,
-    name: String,
 }
 
 impl Hold {
     pub fn relabel(&mut self, factor: Factor) {
-        if factor == self.label.factor {
-            return;
-        }
-        let (label, folder) = (Label { factor, ..self.label }, &self.answers.folder);
-        let name = label.name();
-        if renameat(folder, &*self.name, folder, &*name).is_ok() {
-            (self.label, self.name) = (label, name);
+        let label = Label { factor, ..self.label };
+        if label != self.label && self.answers.rename(self.label, label).is_ok() {
+            self.label = label;
         }
     }
 
     /// The link goes before the lock, so a login that has ended never looks abandoned.
     pub fn withdraw(self) {
-        let _ = self.answers.remove(&self.name);
+        let _ = self.answers.remove(&self.label.name());
     }
 
     /// Whether another process has taken the answer over, or a reset has dropped it.
     pub fn is_gone(&self) -> bool {
-        let link = fstatat(&self.answers.folder, &*self.name, AtFlags::AT_SYMLINK_NOFOLLOW);
+        let link = fstatat(&self.answers.folder, &*self.label.name(), AtFlags::AT_SYMLINK_NOFOLLOW);
         link.err() == Some(Errno::ENOENT)
     }
 }

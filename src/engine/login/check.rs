@@ -19,7 +19,9 @@ impl Login {
             let (attempt, scope) = (&self.attempt, self.scope);
             let look = |ledger: &mut Ledger| {
                 let case = ledger.case(attempt, scope)?;
-                Ok((case.refusal(), case.standing, ledger.is_routine(&case)?, ledger.stamp()))
+                let lock = case.refusal();
+                let is_routine = lock.is_none() && ledger.is_routine(&case)?;
+                Ok((lock, case.standing, is_routine, ledger.stamp()))
             };
             let (lock, standing, is_routine, stamp) =
                 self.engine.store.read(Reach::Attempt(attempt), look)?;

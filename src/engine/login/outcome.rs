@@ -5,7 +5,7 @@ use std::time::Duration;
 use tierlock_config::ShowRemaining;
 use tierlock_journal::{Event, Kind};
 use tierlock_policy::{Effect, Factor, Guess};
-use tierlock_store::{Change, Ledger, Outcome, Reach, Result};
+use tierlock_store::{Change, Outcome, Reach, Result};
 use tierlock_system::now;
 
 use super::answers::Hold;
@@ -24,10 +24,13 @@ impl Login {
         let guess = Guess { digest: self.repeat_digest(failed)?, ..failed.guess };
         let label = |event: &mut Event| label_failure(event, guess, failed.reason.as_deref());
         let change = Change::Failure { attempt: self.attempt.clone(), scope: self.scope, guess };
-        let (outcome, (lock, remaining)) = self
-            .record(&change, |ledger| {
+        let (outcome, lock, remaining) = self
+            .engine
+            .store
+            .change(Reach::Attempt(&self.attempt), |ledger| {
+                let outcome = ledger.apply(&change)?;
                 let case = ledger.case(&self.attempt, self.scope)?;
-                Ok((case.refusal(), case.remaining(guess.factor)))
+                Ok((outcome, case.refusal(), case.remaining(guess.factor)))
             })
             .inspect_err(|_| self.log(&[Effect::Failed { attempts: None }], now(), label))?;
         self.standing = outcome.standing;
@@ -65,8 +68,8 @@ impl Login {
         let (attempt, scope) = (&self.attempt, self.scope);
         let change = Change::Success { attempt: attempt.clone(), scope, passed_otp };
         self.is_routine = false;
-        let recorded = self.record(&change, |_| Ok(()));
-        let Ok((outcome, ())) = recorded.inspect_err(|fault| self.engine.log.note_fault(fault))
+        let Ok(outcome) =
+            self.record(&change).inspect_err(|fault| self.engine.log.note_fault(fault))
         else {
             return Verdict::Passed { forgiven: 0, is_invited: false };
         };
@@ -89,10 +92,8 @@ impl Login {
         if !self.is_routine && (!by_key || self.attempt.network.is_some()) {
             let change =
                 Change::Admission { attempt: self.attempt.clone(), scope: self.scope, by_key };
-            match self.record(&change, |_| Ok(())) {
-                Ok((it, ())) => {
-                    (self.standing, self.is_routine) = (it.standing, it.changed_nothing())
-                }
+            match self.record(&change) {
+                Ok(it) => (self.standing, self.is_routine) = (it.standing, it.changed_nothing()),
                 Err(fault) => self.engine.log.note_fault(fault),
             }
         }
@@ -121,18 +122,13 @@ impl Login {
 
     pub(super) fn password_changed(&self, is_by_root: bool) -> Result<Verdict> {
         let change = Change::PasswordChange { account: self.attempt.account.clone(), is_by_root };
-        let (outcome, ()) = self.record(&change, |_| Ok(()))?;
+        let outcome = self.record(&change)?;
         self.log(&outcome.effects, outcome.at, |it| it.by = Some(Event::BY_PASSWORD_CHANGE.into()));
         Ok(Verdict::OPEN)
     }
 
-    /// Has the store apply and keep the change. `then` sees the records after it.
-    fn record<T>(
-        &self,
-        change: &Change,
-        then: impl Fn(&mut Ledger) -> Result<T>,
-    ) -> Result<(Outcome, T)> {
-        let reach = Reach::Attempt(&self.attempt);
-        self.engine.store.change(reach, |ledger| Ok((ledger.apply(change)?, then(ledger)?)))
+    /// Has the store apply and keep the change.
+    fn record(&self, change: &Change) -> Result<Outcome> {
+        self.engine.store.change(Reach::Attempt(&self.attempt), |ledger| ledger.apply(change))
     }
 }
