@@ -3,12 +3,12 @@
 
 use std::path::Path;
 
-use tierlock::faillock::Settings;
-use tierlock::stack::{Scenario, Stacks, Walk};
 use tierlock_config::Config;
 use tierlock_engine::Engine;
 use tierlock_journal as journal;
 use tierlock_policy::{Account, AccountRecord, Guess, Origin, Records, SourceRecord, Span, Time};
+use tierlock_setup::faillock::Settings;
+use tierlock_stack::{Scenario, Stacks, Walk};
 use tierlock_store::Reach;
 use tierlock_system::text;
 
@@ -94,7 +94,9 @@ pub fn stacks(input: &[u8]) {
 
 pub fn faillock(input: &[u8]) {
     assert!(
-        tierlock::faillock::parse_tally(input, 1000, NOW).iter().all(|failure| failure.at <= NOW)
+        tierlock_setup::faillock::parse_tally(input, 1000, NOW)
+            .iter()
+            .all(|failure| failure.at <= NOW)
     );
     let settings = Settings::parse(Path::new("faillock.conf"), input, &mut Vec::new());
     assert!(settings.tier_for(false).is_none_or(|it| it.failures > 0 && it.lock > Span::ZERO));

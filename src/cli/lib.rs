@@ -5,9 +5,7 @@
 mod commands;
 mod completion;
 mod context;
-mod doctor;
 mod enrich;
-pub mod faillock;
 mod history;
 mod layout;
 mod length;
@@ -15,8 +13,6 @@ mod names;
 mod options;
 mod output;
 mod screen;
-mod setup;
-pub mod stack;
 mod when;
 mod words;
 

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use tierlock_config::{Args, Config, DEFAULT_PATH, Setup};
+use tierlock_stack::{Entry, Role, Stacks, is_login_service};
 
 use crate::context::{Context, policy_in_force};
 use crate::output;
-use crate::stack::{Entry, Role, Stacks, is_login_service};
 
 #[derive(Clone)]
 pub struct Options {

@@ -7,6 +7,7 @@ use anstyle::{AnsiColor, Style};
 use comfy_table::{Table, presets};
 use serde::Serialize;
 use tierlock_system::text;
+pub use tierlock_system::text::count;
 
 use crate::layout;
 
@@ -71,12 +72,6 @@ pub fn plain_table<const N: usize>(
     table.load_preset(presets::NOTHING).set_header(header.map(|title| paint(HEADING, title)));
     table.add_rows(rows).column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
     table
-}
-
-/// "1 lock", "2 locks".
-pub fn count(number: impl Display, noun: &str) -> String {
-    let number = number.to_string();
-    format!("{number} {noun}{}", if number == "1" { "" } else { "s" })
 }
 
 /// "23h 59m 07s". `None` is a lock with no end.

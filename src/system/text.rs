@@ -64,6 +64,12 @@ pub fn decode(bytes: &[u8]) -> String {
     }
 }
 
+/// "1 lock", "2 locks".
+pub fn count(number: impl ToString, noun: &str) -> String {
+    let number = number.to_string();
+    format!("{number} {noun}{}", if number == "1" { "" } else { "s" })
+}
+
 /// The one of `known` that `typo` most likely stands for.
 pub fn nearest<'a>(typo: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let typo = typo.to_ascii_lowercase();

@@ -1,6 +1,5 @@
 //! `tierlock doctor`
 
-use std::collections::BTreeSet;
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -9,13 +8,13 @@ use anstyle::AnsiColor;
 use anyhow::{Result, ensure};
 use serde_json::json;
 use tierlock_config::{Config, DEFAULT_PATH};
+use tierlock_doctor::{Finding, Patient, Severity};
 use tierlock_system::text;
 
 use crate::context::Context;
-use crate::doctor::{Finding, Severity, daemon, host, pam, services, sshd};
-use crate::layout;
 use crate::options::Options;
 use crate::output::{self, BAD, GOOD, count, paint};
+use crate::{layout, length};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -33,19 +32,16 @@ pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
     usages.iter().take(1).for_each(|usage| usage.setup.options.apply(&mut loaded.config));
     let config = &loaded.config;
     ensure!(config.is_in_reach(), "only root can check the store; run this with sudo");
-    let stacks = options.stacks();
-
-    let mut findings = host::policy(&conf, &loaded);
-    findings.extend(host::store(&Context::with(config.clone(), json).engine));
-    findings.extend(host::permissions(config));
-    findings.extend(pam::check(&stacks, config));
-    findings.extend(sshd::check(&args.sshd_config));
-    findings.extend(daemon::check(config, &args.relay_conf, &stacks));
-    let is_this_host = options.pam_dir.is_none() && options.conf() == Path::new(DEFAULT_PATH);
-    findings.extend(services::check(config, &stacks, is_this_host));
-    let mut seen = BTreeSet::new();
-    findings.retain(|finding| seen.insert(finding.problem.clone()));
-    findings.sort_by_key(|finding| finding.severity);
+    let findings = tierlock_doctor::examine(&Patient {
+        conf: &conf,
+        loaded: &loaded,
+        engine: &Context::with(config.clone(), json).engine,
+        stacks: &options.stacks(),
+        sshd_config: &args.sshd_config,
+        relay_conf: &args.relay_conf,
+        is_this_host: options.pam_dir.is_none() && options.conf() == Path::new(DEFAULT_PATH),
+        doubtful_lengths: length::warnings,
+    });
 
     let faults = findings.iter().filter(|finding| finding.severity == Severity::Fault).count();
     let summary =

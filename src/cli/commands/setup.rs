@@ -7,17 +7,17 @@ use anyhow::{Result, anyhow, ensure};
 use nix::unistd::geteuid;
 use serde_json::json;
 use tierlock_config::{Config, DEFAULT_PATH, Mode};
+use tierlock_setup::faillock::Faillock;
+use tierlock_setup::faillock::carry::carry_over;
+use tierlock_setup::{self as setup, OldLocks, Plan, Record, State};
+use tierlock_stack::Stacks;
+use tierlock_stack::{Finding, judge};
 use tierlock_store::Reach;
 use tierlock_system::files;
 
 use crate::context::Context;
-use crate::doctor::{Finding, pam};
-use crate::faillock::Faillock;
-use crate::faillock::carry::carry_over;
 use crate::options::Options;
 use crate::output::{self, count};
-use crate::setup::{self, OldLocks, Plan, Record, State};
-use crate::stack::Stacks;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -75,7 +75,7 @@ pub fn run(options: &Options, command: &Command) -> Result<ExitCode> {
     plan.notes.extend(old_locks.notes());
     if faults.is_empty() && is_dry_run {
         if let Some(faillock) = faillock.filter(|it| it.is_active() && !plan.is_empty()) {
-            let standings = faillock.standings(&options.context()?.engine)?;
+            let standings = faillock.standings(&options.context()?.engine, output::warn)?;
             let locks = standings.iter().filter_map(|standing| standing.lock());
             plan.notes.extend(locks.map(|lock| format!("Would carry over the lock on {lock}.")));
         }
@@ -104,7 +104,7 @@ fn enable(plan: &mut Plan, faillock: &Faillock, old_locks: &OldLocks) -> Result<
     if faillock.is_active() {
         let context = Context::with(policy(), false);
         old_locks.lift_outdated(&context.engine, &context.actor()?)?;
-        let standings = faillock.standings(&context.engine)?;
+        let standings = faillock.standings(&context.engine, output::warn)?;
         plan.notes.push(carry_over(&standings, &context.engine, &context.actor()?)?.to_string());
     }
     let import =
@@ -132,7 +132,7 @@ fn hand_back(record: &Record) -> Result<Vec<String>> {
         return Ok(Vec::new());
     }
     let engine = Context::with(policy(), false).engine;
-    for standing in Faillock::on(&Stacks::new(None), None)?.standings(&engine)? {
+    for standing in Faillock::on(&Stacks::new(None), None)?.standings(&engine, output::warn)? {
         let status = engine.store.read(Reach::All, |ledger| {
             tierlock_admin::status::account_status(&engine, ledger, &standing.account)
         })?;
@@ -179,7 +179,8 @@ fn report(
             setup::file_with_mode(DEFAULT_PATH.as_ref()).display()
         ));
     }
-    let remaining = pam::check(&stacks, &config).iter().filter(|it| it.is_fault()).count();
+    let remaining =
+        judge::check(&stacks, config.is_enforcing()).iter().filter(|it| it.is_fault()).count();
     if observe.is_some() && faults.is_empty() && remaining > 0 {
         notes.push(format!("`tierlock doctor` finds {} in the stacks.", count(remaining, "fault")));
     }
@@ -228,8 +229,7 @@ fn describe(state: State) -> &'static str {
 fn status(options: &Options) -> Result<ExitCode> {
     let stacks = options.stacks();
     let state = State::of(&stacks, &options.context()?.engine.config);
-    let [ours, theirs] =
-        ["tierlock", "faillock"].map(|module| setup::services_with(&stacks, module));
+    let [ours, theirs] = ["tierlock", "faillock"].map(|module| stacks.services_with(module));
     if options.json {
         output::print_json(
             &json!({ "state": state, "services": ours, "faillock_services": theirs }),

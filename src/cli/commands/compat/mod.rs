@@ -13,6 +13,7 @@ use tierlock_admin::calls::{self as broker, Call, unforgiven};
 use tierlock_admin::status::{AccountStatus, stranger};
 use tierlock_config::Config;
 use tierlock_policy::{Account, Subject};
+use tierlock_setup::faillock::Settings;
 use tierlock_store::Reach;
 use tierlock_store::{self as store, Fault};
 use tierlock_system::text;
@@ -20,7 +21,6 @@ use tierlock_system::text;
 use super::reset;
 use super::status::cause;
 use crate::context::Context;
-use crate::faillock::Settings;
 use crate::options::Options;
 use crate::{is_closed_pipe, output};
 

@@ -7,9 +7,9 @@ use anyhow::Result;
 use nix::unistd::Group;
 use tierlock_config::{Config, Invalid, Preset};
 use tierlock_policy::{Span, Tier};
+use tierlock_stack::{Entry, Role, Stacks};
 
 use crate::length;
-use crate::stack::{Entry, Role, Stacks};
 
 /// The keys under which a guesser fares better than under the preset alone.
 pub fn weakenings(own: &Config) -> Result<Vec<Invalid>> {

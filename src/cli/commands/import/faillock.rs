@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, ensure};
 use serde_json::json;
+use tierlock_setup::faillock::carry::carry_over;
+use tierlock_setup::faillock::{Conversion, Faillock};
+use tierlock_stack::{Entry, Place, Stacks};
 use tierlock_system::files;
 
 use crate::context::Context;
-use crate::faillock::carry::carry_over;
-use crate::faillock::{Conversion, Faillock};
 use crate::options::Options;
 use crate::output;
-use crate::stack::{Entry, Place, Stacks};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -49,7 +49,7 @@ pub fn run(options: &Options, args: &Args) -> Result<()> {
             .with_context(|| format!("cannot write {}", target.display()))?;
     }
     let engine = options.context()?.engine;
-    let carried = carry_over(&faillock.standings(&engine)?, &engine, &actor)?;
+    let carried = carry_over(&faillock.standings(&engine, output::warn)?, &engine, &actor)?;
 
     differences.extend(lines_with_dir(&options.stacks()).into_iter().map(|place| {
         format!(

@@ -1,0 +1,49 @@
+//! What is wrong with a host, and how to mend it. Each file is one subject, and gives a list of
+//! [`Finding`]s to [`examine`].
+
+#![forbid(unsafe_code)]
+
+mod daemon;
+mod host;
+mod pam;
+mod services;
+mod sshd;
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use tierlock_config::{Document, Loaded};
+use tierlock_engine::Engine;
+use tierlock_stack::Stacks;
+pub use tierlock_stack::{Finding, Severity};
+
+/// What there is to examine.
+pub struct Patient<'a> {
+    /// The policy file, and what came of loading it.
+    pub conf: &'a Path,
+    pub loaded: &'a Loaded,
+    pub engine: &'a Engine,
+    pub stacks: &'a Stacks,
+    pub sshd_config: &'a Path,
+    pub relay_conf: &'a Path,
+    /// The stacks and the policy are those that this host's programs use.
+    pub is_this_host: bool,
+    /// The lengths of time in a file that have two meanings, in words.
+    pub doubtful_lengths: fn(&Document) -> Vec<String>,
+}
+
+/// Faults come first.
+pub fn examine(patient: &Patient) -> Vec<Finding> {
+    let (config, stacks) = (&patient.loaded.config, patient.stacks);
+    let mut findings = host::policy(patient.conf, patient.loaded);
+    findings.extend(host::store(patient.engine));
+    findings.extend(host::permissions(config));
+    findings.extend(pam::check(config, stacks));
+    findings.extend(sshd::check(patient.sshd_config));
+    findings.extend(daemon::check(config, patient.relay_conf, stacks, patient.doubtful_lengths));
+    findings.extend(services::check(config, stacks, patient.is_this_host));
+    let mut seen = BTreeSet::new();
+    findings.retain(|finding| seen.insert(finding.problem.clone()));
+    findings.sort_by_key(|finding| finding.severity);
+    findings
+}
