@@ -5,10 +5,12 @@ use std::path::PathBuf;
 
 use tierlock_engine::Engine;
 use tierlock_journal::{self as journal, Event, Kind, Position, Reader};
-use tierlock_policy::{Account, AccountRecord, Lock, Scope, SourcePolicy, Subject, Time, Visit};
+use tierlock_policy::{Account, AccountRecord, Attempt, Lock, Scope, Subject, Time, Visit};
 use tierlock_store::Reach;
 use tierlock_store::{Ledger, Result};
 use tierlock_system::{now, users as identity};
+
+use crate::status::origin_of;
 
 #[derive(serde::Serialize)]
 pub struct Repaired {
@@ -33,8 +35,11 @@ pub fn repair(engine: &Engine) -> Result<Repaired> {
         engine.log.note_fault(fault);
     }
     let history = read_history(engine)?;
-    let locks_restored =
-        engine.store.change(Reach::All, |ledger| history.restore(ledger, &engine.config.source))?;
+    let logins = history.logins(engine)?;
+    let locks_restored = engine.store.change(Reach::All, |ledger| {
+        logins.iter().try_for_each(|(it, scope, at)| ledger.note_past_login(it, *scope, *at))?;
+        history.restore_locks(ledger)
+    })?;
     Ok(Repaired { set_aside, locks_restored, accounts_with_logins: history.logins.len() })
 }
 
@@ -99,15 +104,22 @@ impl History {
         }
     }
 
-    /// Returns how many locks the store lacked.
-    fn restore(&self, ledger: &mut Ledger, sources: &SourcePolicy) -> Result<usize> {
+    /// Oldest first, under today's policy.
+    fn logins(&self, engine: &Engine) -> Result<Vec<(Attempt, Scope, Time)>> {
+        let (policy, mut logins) = (engine.config.policy(), Vec::new());
         for ((account, scope), known) in &self.logins {
+            let member = engine.membership(account)?;
             for Visit { source, at, .. } in known.logins.iter().rev() {
-                if !source.address().is_some_and(|address| sources.is_shared(address)) {
-                    ledger.note_past_login(account, *scope, source, *at)?;
-                }
+                let login =
+                    policy.attempt(account.clone(), &member, &origin_of(source, account, ""));
+                logins.push((Attempt { source: source.clone(), ..login }, *scope, *at));
             }
         }
+        Ok(logins)
+    }
+
+    /// Returns how many locks the store lacked.
+    fn restore_locks(&self, ledger: &mut Ledger) -> Result<usize> {
         let mut restored = 0;
         for (subject, locks) in &self.locks {
             for (scope, lock) in locks {

@@ -139,8 +139,9 @@ pub fn account_status(
     let (mut locks, mut sources) = (Vec::new(), Vec::new());
     let mut familiar = vec![Source::Console];
     familiar.extend(account.uid.filter(|uid| *uid != 0).map(|_| Source::Local));
-    familiar
-        .extend(engine.config.policy().networks_of(account).map(|(_, net)| Source::Trusted(net)));
+    familiar.extend(
+        engine.config.policy().networks_of(account, &member).map(|(_, net)| Source::Trusted(net)),
+    );
     let (scopes, host) =
         (ledger.scopes(&Subject::Account(account.clone()))?, ledger.account(account, Scope::Host)?);
     for scope in &scopes {

@@ -65,9 +65,8 @@ impl Context {
 
     /// An address stands for its whole source, so for its prefix if it is IPv6.
     pub fn source(&self, text: &str) -> Result<Source> {
-        let prefix = self.engine.config.source.ipv6_prefix;
         match text.parse::<IpAddr>() {
-            Ok(address) => Ok(Source::of_address(address, prefix)),
+            Ok(address) => Ok(self.engine.config.source.source_of(address)),
             Err(_) => text::inert(text).parse().map_err(anyhow::Error::msg),
         }
     }

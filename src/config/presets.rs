@@ -8,6 +8,7 @@ pub enum Preset {
     Default,
     Strict,
     Internet,
+    PublicServer,
     ThreeStrikes,
     PerAddress,
     Cis,
@@ -16,9 +17,9 @@ pub enum Preset {
 }
 
 impl Preset {
-    pub const ALL: [Preset; 8] = {
+    pub const ALL: [Preset; 9] = {
         use Preset::*;
-        [Default, Strict, Internet, ThreeStrikes, PerAddress, Cis, Stig, Pci]
+        [Default, Strict, Internet, PublicServer, ThreeStrikes, PerAddress, Cis, Stig, Pci]
     };
 
     pub(crate) fn toml(self) -> &'static str {
@@ -31,6 +32,16 @@ impl Preset {
                 source.stranger_tiers = [
                     { failures = 3, within = "24h", lock = "1h" },
                     { failures = 5, within = "7d", lock = "7d" },
+                ]
+                "#
+            }
+            Preset::PublicServer => {
+                r#"
+                account.count_repeats = false
+                account.stranger_tiers = [{ failures = 300, within = "24h", lock = "24h" }]
+                source.stranger_tiers = [
+                    { failures = 4, within = "7d", lock = "10m" },
+                    { failures = 6, within = "7d", lock = "7d" },
                 ]
                 "#
             }

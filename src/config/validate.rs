@@ -37,6 +37,7 @@ impl Config {
 
     fn validate_rules(&self) -> Checked {
         tiers("account.tiers", &self.account.tiers)?;
+        tiers("account.stranger_tiers", &self.account.stranger_tiers)?;
         tiers("source.tiers", &self.source.tiers)?;
         tiers("source.stranger_tiers", &self.source.stranger_tiers)?;
         length("account.reset_after", self.account.reset_after)?;
@@ -58,7 +59,9 @@ impl Config {
     fn validate_trusted(&self) -> Checked {
         let overridden = self.overrides.iter().flat_map(|entry| entry.tiers.iter().flatten());
         let lists = [&self.account.tiers, &self.source.tiers, &self.source.stranger_tiers];
-        let all_tiers = lists.into_iter().flatten().chain(overridden);
+        // A trusted network is a stranger only under an account-wide policy.
+        let apart = self.account.stranger_tiers.iter().filter(|_| !self.account.spare_familiar);
+        let all_tiers = lists.into_iter().flatten().chain(overridden).chain(apart);
         let highest = all_tiers.map(|tier| tier.failures).max().unwrap_or(1);
         for (index, trusted) in self.trusted.iter().enumerate() {
             Invalid::unless(
@@ -81,9 +84,12 @@ impl Config {
             let selects =
                 [&entry.users, &entry.groups, &entry.services].iter().any(|it| it.is_some());
             Invalid::unless(selects, &key, "needs `users`, `groups` or `services`")?;
-            let is_clear = !(entry.exempt && entry.tiers.is_some());
-            Invalid::unless(is_clear, &key, "takes `tiers` or `exempt = true`, not both")?;
-            tiers(&format!("{key}.tiers"), entry.tiers.as_deref().unwrap_or_default())?;
+            for (name, list) in [("tiers", &entry.tiers), ("stranger_tiers", &entry.stranger_tiers)]
+            {
+                let clash = format!("takes `{name}` or `exempt = true`, not both");
+                Invalid::unless(!(entry.exempt && list.is_some()), &key, &clash)?;
+                tiers(&format!("{key}.{name}"), list.as_deref().unwrap_or_default())?;
+            }
         }
         Ok(())
     }

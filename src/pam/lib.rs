@@ -16,4 +16,5 @@ mod progress;
 mod prompts;
 mod request;
 mod route;
+mod terminal;
 mod transaction;

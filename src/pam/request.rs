@@ -9,6 +9,7 @@ use tierlock_policy::Origin;
 use tierlock_system::text;
 
 use crate::edge::{Handle, Item};
+use crate::terminal;
 
 /// Longer than any real name. What lies beyond it cannot make a name resolve.
 const LONGEST_NAME: usize = 1024;
@@ -16,26 +17,39 @@ const LONGEST_NAME: usize = 1024;
 pub fn read(handle: Handle, user: &[u8]) -> Request {
     let item = |item| handle.text(item).filter(|text| !text.is_empty());
     let service = item(Item::Service).map(text::inert).unwrap_or_default();
-    let ssh_connection = ssh_connection(handle);
     let remote = item(Item::RemoteHost);
     // Under `UseDNS yes` sshd gives a name, and only SSH_CONNECTION has the address.
-    let address = remote.as_deref().and_then(|remote| {
-        let client = ssh_connection.as_deref().and_then(|it| it.split(|byte| *byte == b' ').next());
-        client.and_then(parse_address).or_else(|| parse_address(remote))
-    });
+    let connection = remote.as_ref().and_then(|_| ssh_connection(handle)).unwrap_or_default();
+    let mut client = connection.split(|byte| *byte == b' ');
+    let address = client.next().and_then(parse_address).or_else(|| parse_address(remote.as_ref()?));
+    let port = client.next().and_then(|port| str::from_utf8(port).ok()?.parse().ok());
+    let mut origin = Origin {
+        caller: caller(&service),
+        service,
+        address,
+        // Under `Defaults pam_rhost`, sudo gives the name of this very host.
+        host: remote.filter(|_| address.is_none() && !is_sudo(handle)).map(text::inert),
+        tty: item(Item::Tty).map(text::inert),
+    };
+    let is_roots_own = origin.caller == 0 && origin.address.is_none() && origin.host.is_none();
+    if is_roots_own
+        && !origin.is_at_the_console()
+        && origin.tty.as_deref().is_some_and(terminal::is_console)
+    {
+        origin.tty = Some(terminal::CONSOLE.into());
+    }
     Request {
         user: user.get(..LONGEST_NAME).unwrap_or(user).to_vec(),
         masks_passwords: is_sshd(handle),
         remote_user: item(Item::RemoteUser).map(text::inert),
         is_delayed: false,
-        origin: Origin {
-            caller: caller(&service),
-            service,
-            address,
-            host: remote.filter(|_| address.is_none()).map(text::inert),
-            tty: item(Item::Tty).map(text::inert),
-        },
+        origin,
+        port,
     }
+}
+
+pub fn is_sudo(handle: Handle) -> bool {
+    matches!(handle.text(Item::Service).as_deref(), Some(b"sudo" | b"sudo-i"))
 }
 
 pub fn is_sshd(handle: Handle) -> bool {

@@ -225,8 +225,3 @@ impl Transaction {
         self.authentication().is_some_and(|attempt| attempt.has_failed())
     }
 }
-
-/// sudo always asks for silence, and its users would never learn why they are refused.
-pub fn honours_silence(handle: Handle) -> bool {
-    !matches!(handle.text(Item::Service).as_deref(), Some(b"sudo" | b"sudo-i"))
-}

@@ -7,7 +7,8 @@ use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    AccountPolicy, Distributed, Origin, Override, Source, SourcePolicy, Span, Tier, Trusted,
+    AccountPolicy, Distributed, Network, Origin, Override, Source, SourcePolicy, Span, Tier,
+    Trusted,
 };
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -44,6 +45,14 @@ pub struct Membership {
     pub groups: Vec<String>,
     /// It resolves, but not through `/etc/passwd`.
     pub in_directory: bool,
+    /// Those of [`Policy::users`] that are other spellings of its name.
+    pub aliases: Vec<String>,
+}
+
+impl Membership {
+    fn is_among(&self, account: &Account, users: &[String]) -> bool {
+        users.iter().any(|user| *user == account.name || self.aliases.contains(user))
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -78,8 +87,12 @@ pub struct Rules {
     pub in_directory: bool,
     /// The address carries many people.
     pub is_shared: bool,
+    /// A login makes its source familiar.
+    pub vouches: bool,
     pub tiers: Vec<Tier>,
+    pub account_stranger_tiers: Vec<Tier>,
     pub source_tiers: Vec<Tier>,
+    /// The source's.
     pub stranger_tiers: Vec<Tier>,
     pub distributed: Option<Distributed>,
     pub reset_after: Span,
@@ -109,15 +122,25 @@ impl<'a> Policy<'a> {
         overridden.chain(&self.account.admin_group)
     }
 
+    /// Every account that the policy names.
+    pub fn users(self) -> impl Iterator<Item = &'a String> {
+        let overridden = self.overrides.iter().flat_map(|entry| entry.users.iter().flatten());
+        let trusted = self.trusted.iter().flat_map(|entry| entry.users.iter().flatten());
+        overridden.chain(trusted).chain(&self.account.shared)
+    }
+
     pub fn attempt(self, account: Account, member: &Membership, origin: &Origin) -> Attempt {
-        let source = origin.source(account.uid, self.source.ipv6_prefix);
-        let is_shared = origin.address.is_some_and(|address| self.source.is_shared(address));
+        let source = origin.source(account.uid, self.source);
+        let address = origin.address.filter(|_| source.is_remote());
+        let is_shared = address.is_some_and(|address| self.source.is_shared(address));
         let is_lockable = source.is_lockable() && !is_shared;
-        let if_lockable = |tiers: &[Tier]| if is_lockable { tiers.to_vec() } else { Vec::new() };
-        let trust = self.trust(&account, origin).filter(|_| !is_shared);
+        let only_if = |applies, tiers: &[Tier]| if applies { tiers.to_vec() } else { Vec::new() };
+        let trust = address.and_then(|it| self.trust(&account, member, it)).filter(|_| !is_shared);
         let entry = self.first_override(&account, member, origin);
         let way_back_in = self.is_way_back_in(&account, member, &source);
         let tiers = entry.and_then(|entry| entry.tiers.as_ref()).unwrap_or(&self.account.tiers);
+        let stranger_tiers = entry.and_then(|entry| entry.stranger_tiers.as_ref());
+        let vouches = !is_shared && !member.is_among(&account, &self.account.shared);
         let rules = Rules {
             exempt: way_back_in
                 || entry.is_some_and(|entry| entry.exempt)
@@ -125,9 +148,11 @@ impl<'a> Policy<'a> {
             way_back_in,
             in_directory: self.account.local_users_only && member.in_directory,
             is_shared,
+            vouches,
             tiers: tiers.clone(),
-            source_tiers: if_lockable(&self.source.tiers),
-            stranger_tiers: if_lockable(&self.source.stranger_tiers),
+            account_stranger_tiers: stranger_tiers.unwrap_or(&self.account.stranger_tiers).clone(),
+            source_tiers: only_if(is_lockable, &self.source.tiers),
+            stranger_tiers: only_if(is_lockable && source.is_remote(), &self.source.stranger_tiers),
             distributed: self.distributed.enabled.then_some(*self.distributed),
             reset_after: self.account.reset_after,
             daily_ceiling: match self.account.daily_ceiling {
@@ -142,12 +167,11 @@ impl<'a> Policy<'a> {
             trusted: trust.map(|(_, network)| network),
             multiplier: trust.map_or(1, |(trusted, _)| trusted.multiplier),
         };
-        let network = origin.address.filter(|_| !is_shared).and_then(Source::network_of);
         Attempt {
             account,
             source,
-            address: origin.address.map(|address| address.to_canonical()),
-            network,
+            address: address.map(|address| address.to_canonical()),
+            network: address.filter(|_| vouches).and_then(|it| self.source.network_of(it)),
             service: origin.service.clone(),
             reporter: None,
             rules,
@@ -155,16 +179,24 @@ impl<'a> Policy<'a> {
     }
 
     /// Only addresses match: whoever controls a reverse zone controls the host name.
-    fn trust(self, account: &Account, origin: &Origin) -> Option<(&'a Trusted, IpNet)> {
-        let address = origin.address?.to_canonical();
-        self.networks_of(account).find(|(_, network)| network.contains(&address))
+    fn trust(
+        self,
+        account: &Account,
+        member: &Membership,
+        address: IpAddr,
+    ) -> Option<(&'a Trusted, IpNet)> {
+        self.networks_of(account, member).find(|(_, network)| Network(*network).holds(address))
     }
 
     /// The networks that are trusted for this account, in the order of the policy.
-    pub fn networks_of(self, account: &Account) -> impl Iterator<Item = (&'a Trusted, IpNet)> {
+    pub fn networks_of(
+        self,
+        account: &Account,
+        member: &Membership,
+    ) -> impl Iterator<Item = (&'a Trusted, IpNet)> {
         self.trusted
             .iter()
-            .filter(|trusted| admits(&trusted.users, |user| *user == account.name))
+            .filter(|it| it.users.as_ref().is_none_or(|users| member.is_among(account, users)))
             .flat_map(|trusted| trusted.networks.iter().map(move |network| (trusted, network.0)))
     }
 
@@ -175,7 +207,7 @@ impl<'a> Policy<'a> {
         origin: &Origin,
     ) -> Option<&'a Override> {
         self.overrides.iter().find(|entry| {
-            admits(&entry.users, |user| *user == account.name)
+            entry.users.as_ref().is_none_or(|users| member.is_among(account, users))
                 && admits(&entry.groups, |group| member.groups.contains(group))
                 && admits(&entry.services, |service| service.eq_ignore_ascii_case(&origin.service))
         })

@@ -45,7 +45,7 @@ impl Attempt {
     pub fn standing(&self, logins: &Logins, networks: &Logins, now: Time) -> Standing {
         let rules = &self.rules;
         let is_in = |list: &Logins, source| list.holds(source, rules.familiar_for, now);
-        let has_logged_in = !rules.is_shared && is_in(logins, &self.source);
+        let has_logged_in = rules.vouches && is_in(logins, &self.source);
         let is_near = || self.network.as_ref().is_some_and(|network| is_in(networks, network));
         let circle = match Circle::of(&self.counted_source()) {
             _ if rules.is_shared || !rules.spare_familiar => Circle::Strangers,

@@ -34,7 +34,8 @@ impl<'a, Party> Pool<'a, Party> {
                 idle < rules.reset_after
             }
         };
-        let is_first = *tier == rules.first_tier();
+        let is_first = [Circle::Familiar, Circle::Strangers].map(|it| rules.first_tier(it));
+        let is_first = is_first.contains(tier);
         let counts = |it: &&Failure<Party>| it.served < tier.rank() && (is_first || !it.is_unasked);
         self.0.iter().copied().take_while(is_recent).filter(counts).collect()
     }
@@ -59,10 +60,19 @@ impl Rules {
         tier.failures.saturating_mul(self.multiplier)
     }
 
+    /// Whether `account.stranger_tiers` judge this circle, in the place of every other tier.
+    pub(crate) fn is_judged_apart(&self, circle: Circle) -> bool {
+        circle == Circle::Strangers && !self.account_stranger_tiers.is_empty()
+    }
+
+    pub(crate) fn account_tiers(&self, circle: Circle) -> &[Tier] {
+        if self.is_judged_apart(circle) { &self.account_stranger_tiers } else { &self.tiers }
+    }
+
     /// The tier whose count people are shown. With no tiers, it is a plain count of the day.
-    pub(crate) fn first_tier(&self) -> Tier {
+    pub(crate) fn first_tier(&self, circle: Circle) -> Tier {
         let day = Tier { failures: u32::MAX, within: Some(Span::DAY), lock: Span::FOREVER };
-        self.tiers.first().copied().unwrap_or(day)
+        self.account_tiers(circle).first().copied().unwrap_or(day)
     }
 
     pub(crate) fn ceiling(&self) -> Option<Rank> {
@@ -71,7 +81,7 @@ impl Rules {
 
     /// Only remote circles can be many addresses under one attacker's control.
     pub(crate) fn distributed_for(&self, circle: Circle) -> Option<Distributed> {
-        self.distributed.filter(|_| circle >= Circle::Neighbours)
+        self.distributed.filter(|_| circle >= Circle::Neighbours && !self.is_judged_apart(circle))
     }
 
     /// The lists of source tiers that judge this circle, each with the innermost that it counts.
@@ -98,7 +108,8 @@ impl Rules {
     /// How long an account must keep a failure: for its tiers, the ceiling and a distributed attack.
     pub fn account_horizon(&self) -> Span {
         let distributed = self.distributed.map_or(Span::ZERO, |rule| rule.within);
-        self.horizon(&self.tiers).max(distributed).max(Span::DAY)
+        let strangers = self.horizon(&self.account_stranger_tiers);
+        self.horizon(&self.tiers).max(strangers).max(distributed).max(Span::DAY)
     }
 }
 
@@ -156,8 +167,12 @@ impl AccountRecord {
 
     /// The failures that count toward the first tier together with this one.
     fn row_of(&self, failure: &Failure<Source>, rules: &Rules, now: Time) -> Vec<&Failure<Source>> {
-        self.pool(&failure.party, self.circle_of(failure, rules, now), failure.factor, rules)
-            .toward(&rules.first_tier(), rules, now)
+        let circle = self.circle_of(failure, rules, now);
+        self.pool(&failure.party, circle, failure.factor, rules).toward(
+            &rules.first_tier(circle),
+            rules,
+            now,
+        )
     }
 
     /// Whether the failure still counts toward the first tier.

@@ -100,29 +100,36 @@ impl AccountRecord {
             return vec![Effect::Failed { attempts: None }];
         }
         self.prune(rules.familiar_for, now);
-        let mut effects = Vec::new();
-        if has_gone_idle(&self.pool(&source, circle, factor, rules), rules, now) {
+        let (first_tier, mut effects) = (rules.first_tier(circle), Vec::new());
+        if has_gone_idle(&self.pool(&source, circle, factor, rules), &first_tier, rules, now) {
             effects.push(Effect::CounterReset);
         }
         let failure = attempt.failure(source.clone(), circle, guess, now);
         self.tally.add(failure, rules.account_horizon());
 
         let pool = self.pool(&source, circle, factor, rules);
-        let attempts = pool.count(&rules.first_tier(), rules, now);
+        let attempts = pool.count(&first_tier, rules, now);
         effects.push(Effect::Failed { attempts: Some(attempts) });
 
         let distributed = distributed_breach(&pool, circle, rules, now);
         effects.extend(distributed.is_some().then_some(Effect::DistributedAttack));
-        let breach = tier_breaches(&pool, &rules.tiers, Rule::Tier, rules, now, sources_of)
-            .chain(distributed)
-            .chain(self.ceiling_breach(&source, factor, rules, now))
-            .max_by_key(|breach| breach.rank);
-        let reach = if rules.spare_familiar { circle } else { Circle::Familiar };
+        let name = if rules.is_judged_apart(circle) { Rule::StrangerTier } else { Rule::Tier };
+        let breach =
+            tier_breaches(&pool, rules.account_tiers(circle), name, rules, now, sources_of)
+                .chain(distributed)
+                .chain(self.ceiling_breach(&source, factor, rules, now))
+                .max_by_key(|breach| breach.rank);
+        let reach = match source {
+            _ if !rules.spare_familiar => Circle::Familiar,
+            // Anyone may be behind a service, however familiar its own users have made it.
+            Source::Service(_) => Circle::Strangers,
+            _ => circle,
+        };
         effects.extend(match breach {
             Some(breach) => {
                 Some(Effect::Locked(self.tally.start(breach, Target::Account, reach, factor, now)))
             }
-            None => (attempts >= rules.first_tier().failures).then_some(Effect::TrustExtended),
+            None => (attempts >= first_tier.failures).then_some(Effect::TrustExtended),
         });
         effects
     }
@@ -196,10 +203,9 @@ impl<Party> Tally<Party> {
     }
 }
 
-fn has_gone_idle(pool: &Pool<Source>, rules: &Rules, now: Time) -> bool {
-    let tier = rules.first_tier();
-    let had_failures = pool.newest().is_some_and(|then| pool.count(&tier, rules, then) > 0);
-    tier.within.is_none() && had_failures && pool.count(&tier, rules, now) == 0
+fn has_gone_idle(pool: &Pool<Source>, tier: &Tier, rules: &Rules, now: Time) -> bool {
+    let had_failures = pool.newest().is_some_and(|then| pool.count(tier, rules, then) > 0);
+    tier.within.is_none() && had_failures && pool.count(tier, rules, now) == 0
 }
 
 fn tier_breaches<Party>(

@@ -61,7 +61,7 @@ impl Records {
             let failures = self.account.toward_ceiling(&source, factor, ceiling, now);
             ceiling.failures.saturating_sub(count(failures))
         });
-        fewest([pool.left_before(&rules.tiers, rules, now), ceiling])
+        fewest([pool.left_before(rules.account_tiers(standing.circle), rules, now), ceiling])
             .filter(|_| !rules.exempt && !rules.in_directory)
     }
 

@@ -8,6 +8,7 @@
 #![forbid(unsafe_code)]
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::indexing_slicing)]
 
+mod address;
 mod attempt;
 mod circle;
 mod counting;
@@ -17,6 +18,7 @@ mod firewall;
 mod headroom;
 mod lock;
 mod logins;
+mod origin;
 mod record;
 mod refusal;
 mod scope;
@@ -26,6 +28,7 @@ mod success;
 mod time;
 mod upkeep;
 
+pub use address::untranslated;
 pub use attempt::{Account, Attempt, Factor, Membership, Policy, Rules};
 pub use circle::{Circle, Standing};
 pub use counting::Counter;
@@ -35,8 +38,9 @@ pub use firewall::{Conduct, DropReason, Dropped};
 pub use headroom::Headroom;
 pub use lock::{Cause, Code, Lock, Rank, Rule, Target};
 pub use logins::{Logins, Visit};
+pub use origin::Origin;
 pub use record::{AccountRecord, Failure, Records, Repeat, SourceRecord, Tally};
 pub use scope::{Scope, Subject};
 pub use settings::{AccountPolicy, Distributed, Network, Override, SourcePolicy, Tier, Trusted};
-pub use source::{Origin, Source};
+pub use source::Source;
 pub use time::{Span, Time};

@@ -1,6 +1,6 @@
 //! Whom a lock shuts out.
 
-use crate::{Attempt, Circle, Lock, Records, Standing, Target, Time};
+use crate::{Attempt, Circle, Lock, Records, Rule, Standing, Target, Time};
 
 impl Lock {
     pub fn shuts_out(&self, attempt: &Attempt, standing: Standing) -> bool {
@@ -10,10 +10,12 @@ impl Lock {
             _ if self.is_manual() => !rules.way_back_in,
             _ if rules.exempt => false,
             Target::Account if rules.in_directory => false,
-            Target::Account => {
-                self.earned_by.contains(&attempt.counted_source())
-                    || (is_as_far_out && standing.circle != Circle::Familiar)
+            Target::Account if self.earned_by.contains(&attempt.counted_source()) => true,
+            // Or five failures from the LAN would undo what the high threshold is for.
+            Target::Account if rules.is_judged_apart(standing.circle) => {
+                matches!(self.rule, Rule::StrangerTier(_))
             }
+            Target::Account => is_as_far_out && standing.circle != Circle::Familiar,
             Target::Source => is_as_far_out && !attempt.is_spared_at_source(standing),
         }
     }

@@ -20,6 +20,8 @@ pub struct Tier {
 #[serde(default, deny_unknown_fields)]
 pub struct AccountPolicy {
     pub tiers: Vec<Tier>,
+    /// Where there are any, these alone judge strangers.
+    pub stranger_tiers: Vec<Tier>,
     pub reset_after: Span,
     /// Zero is off.
     pub daily_ceiling: u32,
@@ -32,6 +34,8 @@ pub struct AccountPolicy {
     pub count_repeats: bool,
     /// Members are treated as root is.
     pub admin_group: Option<String>,
+    /// Accounts that many people use, such as `git`. Their logins vouch for nobody.
+    pub shared: Vec<String>,
 }
 
 impl AccountPolicy {
@@ -45,6 +49,7 @@ impl Default for AccountPolicy {
                 Tier { failures: 5, within: None, lock: Span::MINUTE * 15 },
                 Tier { failures: 10, within: Some(Span::DAY), lock: Span::DAY },
             ],
+            stranger_tiers: Vec::new(),
             reset_after: Span::MINUTE * 30,
             daily_ceiling: Self::DAILY_CEILING,
             familiar_for: Span::DAY * 30,
@@ -55,6 +60,7 @@ impl Default for AccountPolicy {
             local_users_only: false,
             count_repeats: true,
             admin_group: None,
+            shared: Vec::new(),
         }
     }
 }
@@ -67,13 +73,9 @@ pub struct SourcePolicy {
     pub stranger_tiers: Vec<Tier>,
     /// Proxies and NAT gateways.
     pub shared: Vec<Network>,
+    /// Networks in which each address is someone else's.
+    pub unrelated: Vec<Network>,
     pub ipv6_prefix: u8,
-}
-
-impl SourcePolicy {
-    pub fn is_shared(&self, address: IpAddr) -> bool {
-        self.shared.iter().any(|network| network.0.contains(&address.to_canonical()))
-    }
 }
 
 impl Default for SourcePolicy {
@@ -85,6 +87,7 @@ impl Default for SourcePolicy {
             ],
             stranger_tiers: Vec::new(),
             shared: Vec::new(),
+            unrelated: Vec::new(),
             ipv6_prefix: 64,
         }
     }
@@ -145,6 +148,7 @@ pub struct Override {
     pub groups: Option<Vec<String>>,
     pub services: Option<Vec<String>>,
     pub tiers: Option<Vec<Tier>>,
+    pub stranger_tiers: Option<Vec<Tier>>,
     pub exempt: bool,
 }
 

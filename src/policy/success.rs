@@ -45,7 +45,7 @@ impl AccountRecord {
 
     /// The host has let in a login that authenticated, so its source becomes familiar.
     pub fn admit(&mut self, attempt: &Attempt, now: Time) {
-        if !attempt.rules.is_shared && !attempt.source.is_always_familiar() {
+        if attempt.rules.vouches && !attempt.source.is_always_familiar() {
             self.logins.renew(&attempt.source, attempt.rules.familiar_for, now);
         }
     }

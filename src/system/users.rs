@@ -55,7 +55,15 @@ pub fn membership(user: &User, policy: Policy) -> Result<Membership> {
         }
     }
     let in_directory = policy.account.local_users_only && !is_in_passwd(&user.name)?;
-    Ok(Membership { groups, in_directory })
+    let mut aliases = Vec::new();
+    let is_alike =
+        |it: &&String| **it != user.name && it.to_lowercase() == user.name.to_lowercase();
+    for name in policy.users().filter(is_alike) {
+        // `Alice` may be an account of its own.
+        let is_alias = resolve(name.as_bytes())?.is_none_or(|other| other.name == user.name);
+        aliases.extend(is_alias.then(|| name.clone()));
+    }
+    Ok(Membership { groups, in_directory, aliases })
 }
 
 fn is_in_passwd(name: &str) -> Result<bool> {

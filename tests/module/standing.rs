@@ -86,7 +86,7 @@ fn each_kind_of_origin_has_its_source() {
     let origins = [
         (alice().from("::ffff:192.0.2.1"), "192.0.2.1"),
         (alice().from("2001:db8:1:2:3:4:5:6"), "2001:db8:1:2::/64"),
-        (alice().from("fe80::1%eth0"), "fe80::/64"),
+        (alice().from("fe80::1%eth0"), "fe80::1/128"),
         (alice().from("Gateway.Example.Org"), "host:gateway.example.org"),
         (alice().at_console(), "console"),
         (alice().tty("ttyS0"), "console"),
@@ -106,7 +106,8 @@ fn each_kind_of_origin_has_its_source() {
     resolved_by_sshd
         .send(&Order::PutEnvironment(format!("SSH_CONNECTION={STRANGER} 50000 192.0.2.1 22")));
     resolved_by_sshd.log_in(&["wrong"]);
-    assert_eq!(host.events("LOGIN_FAILED").last().unwrap()["source"], STRANGER);
+    let failed = host.events("LOGIN_FAILED").pop().unwrap();
+    assert_eq!(json!([failed["source"], failed["port"]]), json!([STRANGER, 50000]));
 }
 
 #[test]

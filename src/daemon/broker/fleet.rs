@@ -119,16 +119,16 @@ fn install_one(
     }
     if let Subject::Account(account) = subject {
         for (seen, _) in news.logins.iter().filter(|(seen, _)| !seen.is_own && seen.at <= now) {
-            let Attempt { source, rules, .. } = users.attempt(seen);
-            if is_shareable(&source) && !rules.is_shared && now - seen.at < rules.familiar_for {
-                ledger.note_past_login(account, Scope::Host, &source, seen.at)?;
+            let login = Attempt { account: account.clone(), ..users.attempt(seen) };
+            if is_shareable(&login.source) && now - seen.at < login.rules.familiar_for {
+                ledger.note_past_login(&login, Scope::Host, seen.at)?;
             }
         }
     }
     for seen in news.neighbours.iter().filter(|seen| !seen.is_own && seen.at <= now) {
-        let Attempt { source, rules, .. } = users.attempt(seen);
-        if !rules.is_shared && now - seen.at < rules.familiar_for {
-            ledger.note_past_network(Scope::Host, &source, seen.at)?;
+        let Attempt { network, rules, .. } = users.attempt(seen);
+        if now - seen.at < rules.familiar_for {
+            ledger.note_past_network(network.as_ref(), Scope::Host, seen.at)?;
         }
     }
     let mut circle_of = |attempt: &Attempt| {

@@ -59,6 +59,7 @@ pub(super) fn fields_of(
         uid: attempt.account.uid,
         source: Some(attempt.source.to_string()),
         address,
+        port: request.port,
         service: Some(origin.service.clone()),
         tty: origin.tty.clone(),
         device: Some(format!("{device:016x}")),

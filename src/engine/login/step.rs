@@ -19,6 +19,9 @@ pub struct Request {
     pub masks_passwords: bool,
     /// A failure will be held to the constant delay.
     pub is_delayed: bool,
+    /// The SSH client's. The released layout has no room for it.
+    #[serde(skip)]
+    pub port: Option<u16>,
 }
 
 /// Whose word a login's steps rest on.

@@ -12,6 +12,7 @@ pub struct CommonFields {
     pub uid: Option<u32>,
     pub source: Option<String>,
     pub address: Option<String>,
+    pub port: Option<u16>,
     pub service: Option<String>,
     pub tty: Option<String>,
     pub device: Option<String>,
@@ -29,6 +30,7 @@ impl CommonFields {
             uid,
             source,
             address: None,
+            port: None,
             service: None,
             tty: None,
             device: None,
@@ -108,9 +110,11 @@ impl CommonFields {
     }
 
     pub fn event(&self, kind: Kind, at: Time) -> Event {
-        let CommonFields { user, uid, source, address, service, tty, device, scope } = self.clone();
+        let CommonFields { user, uid, source, address, port, service, tty, device, scope } =
+            self.clone();
         let caller = if let Scope::Caller(uid) = scope { Some(uid) } else { None };
-        Event { user, uid, source, address, service, tty, device, caller, ..Event::new(kind, at) }
+        let blank = Event::new(kind, at);
+        Event { user, uid, source, address, port, service, tty, device, caller, ..blank }
     }
 }
 

@@ -39,6 +39,8 @@ event! {
     uid: Option<u32>,
     source: Option<String>,
     address: Option<String>,
+    /// The SSH client's, which tells one connection from another.
+    port: Option<u16>,
     /// Where an attempt was judged, or the innermost circle that a new lock reaches.
     circle: Option<Circle>,
     service: Option<String>,

@@ -11,7 +11,8 @@ use tierlock_config::Args;
 
 use super::intercept::Shared;
 use super::{Handle, Phase};
-use crate::transaction::{Flags, honours_silence};
+use crate::request::is_sudo;
+use crate::transaction::Flags;
 
 const DELETE_CRED: PamFlag = 0x4;
 const CHANGE_EXPIRED: PamFlag = 0x20;
@@ -62,7 +63,8 @@ fn run(pam: &mut PamHandle, phase: Phase, words: &[&CStr], flags: PamFlag) -> Pa
     };
     let mut args = parse(words);
     let flags = Flags {
-        is_silent: flags & PAM_SILENT != 0 && honours_silence(handle),
+        // sudo always asks for silence, and its users would never learn why they are refused.
+        is_silent: flags & PAM_SILENT != 0 && !is_sudo(handle),
         is_expired: flags & CHANGE_EXPIRED != 0,
     };
     args.is_silent |= flags.is_silent;

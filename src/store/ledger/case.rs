@@ -1,7 +1,7 @@
 //! All the records that bear on one attempt.
 
 use tierlock_policy::{
-    Attempt, Circle, Factor, Headroom, Lock, Logins, Records, Scope, Standing, Time,
+    Attempt, Circle, Factor, Headroom, Lock, Logins, Records, Scope, Standing, Time, untranslated,
 };
 
 use super::Ledger;
@@ -56,7 +56,9 @@ impl Ledger<'_> {
     pub fn case<'a>(&mut self, attempt: &'a Attempt, scope: Scope) -> Result<Case<'a>> {
         let layers = scope.obeys().map(|layer| Ok((layer, self.records(attempt, layer)?)));
         let mut layers: Vec<(Scope, Records)> = layers.collect::<Result<_>>()?;
-        if let Some(address) = attempt.address {
+        // An administrator may have named a translated address in either form.
+        let plain = attempt.address.map(untranslated).filter(|it| Some(*it) != attempt.address);
+        for address in attempt.address.into_iter().chain(plain) {
             let mut around = Records::default();
             around
                 .source

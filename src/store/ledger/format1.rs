@@ -132,7 +132,11 @@ impl Ledger<'_> {
         }
         logins.sort();
         for (at, source, scope) in logins {
-            self.note_past_network(scope, &source, at)?;
+            self.note_past_network(
+                source.address().and_then(Source::network_of).as_ref(),
+                scope,
+                at,
+            )?;
         }
         for (network, _) in self.addresses(Span::ZERO)?.locked.iter().filter(|it| it.1.is_manual())
         {

@@ -2,29 +2,30 @@
 
 use std::collections::BTreeSet;
 
-use tierlock_policy::{Account, Attempt, Lock, Scope, Source, Subject, Time};
+use tierlock_policy::{Attempt, Lock, Scope, Source, Subject, Time};
 
 use super::Ledger;
 use crate::Result;
 
 impl Ledger<'_> {
-    /// Makes familiar, and makes neighbours of, the source of a login that is known from elsewhere.
-    pub fn note_past_login(
-        &mut self,
-        account: &Account,
-        scope: Scope,
-        source: &Source,
-        at: Time,
-    ) -> Result<()> {
-        let mut record = self.account(account, scope)?;
-        record.befriend(source, at);
-        self.put_account(account, scope, &record)?;
-        self.note_past_network(scope, source, at)
+    /// Notes a login that is known from elsewhere, as far as the policy lets it vouch for its source.
+    pub fn note_past_login(&mut self, login: &Attempt, scope: Scope, at: Time) -> Result<()> {
+        if login.rules.vouches {
+            let mut record = self.account(&login.account, scope)?;
+            record.befriend(&login.source, at);
+            self.put_account(&login.account, scope, &record)?;
+        }
+        self.note_past_network(login.network.as_ref(), scope, at)
     }
 
-    pub fn note_past_network(&mut self, scope: Scope, source: &Source, at: Time) -> Result<()> {
-        let Some(network) = source.address().and_then(Source::network_of) else { return Ok(()) };
-        self.edit_networks(&network, scope, |networks| networks.note(&network, at)).map(drop)
+    pub fn note_past_network(
+        &mut self,
+        network: Option<&Source>,
+        scope: Scope,
+        at: Time,
+    ) -> Result<()> {
+        let Some(network) = network else { return Ok(()) };
+        self.edit_networks(network, scope, |networks| networks.note(network, at)).map(drop)
     }
 
     /// The lock that would refuse this login, and else the one that some unprivileged caller would

@@ -17,11 +17,18 @@ pub fn weakenings(own: &Config) -> Result<Vec<Invalid>> {
     let preset = Config::parse(Path::new("preset"), format!("preset = {name}").as_bytes())?;
     let (account, theirs) = (&own.account, &preset.account);
     let first_tier = theirs.tiers.get(..1).unwrap_or_default();
+    let for_strangers =
+        if theirs.stranger_tiers.is_empty() { first_tier } else { &theirs.stranger_tiers };
     let ceiling = |most| if most == 0 { u32::MAX } else { most };
     let keys = [
         ("mode", !own.is_enforcing()),
         ("log_unknown_names", preset.log_unknown_names && !own.log_unknown_names),
         ("account.tiers", !covers(&account.tiers, first_tier, own)),
+        (
+            "account.stranger_tiers",
+            !account.stranger_tiers.is_empty()
+                && !covers(&account.stranger_tiers, for_strangers, own),
+        ),
         ("account.reset_after", account.reset_after < theirs.reset_after),
         ("account.daily_ceiling", ceiling(account.daily_ceiling) > ceiling(theirs.daily_ceiling)),
         ("account.spare_familiar", account.spare_familiar && !theirs.spare_familiar),

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context as _, Result};
 use serde_json::json;
 use tierlock_admin::utmp;
-use tierlock_policy::{Scope, Source, Time};
+use tierlock_policy::{Origin, Scope, Time};
 use tierlock_store::Reach;
 use tierlock_system::now;
 
@@ -46,24 +46,30 @@ pub fn run(context: &Context, args: &Args) -> Result<()> {
     for file in &files {
         for login in read(file).with_context(|| format!("cannot read {}", file.display()))? {
             let is_recent = login.at <= now && now - login.at < engine.config.account.familiar_for;
-            let is_own = |address: &IpAddr| !engine.config.source.is_shared(*address);
-            if let Some(address) = login.address.filter(|address| is_recent && is_own(address)) {
+            if let Some(address) = login.address.filter(|_| is_recent) {
                 by_name.entry(login.user).or_default().insert((login.at, address));
             }
         }
     }
     let mut known = Vec::new();
     for (name, logins) in by_name {
-        known.extend(Some((engine.account(&name)?, logins)).filter(|(it, _)| it.uid.is_some()));
+        let account = engine.account(&name)?;
+        let member = engine.membership(&account)?;
+        let login = |(at, address)| {
+            let origin = Origin { address: Some(address), ..Origin::default() };
+            (engine.config.policy().attempt(account.clone(), &member, &origin), at)
+        };
+        let logins: Vec<_> =
+            logins.into_iter().map(login).filter(|it| it.0.rules.vouches).collect();
+        if account.uid.is_some() && !logins.is_empty() {
+            known.push((account, logins));
+        }
     }
-    let source_of = |address| Source::of_address(address, engine.config.source.ipv6_prefix);
     let sources = engine.store.change(Reach::All, |ledger| {
         let mut familiar = 0;
         for (account, logins) in &known {
-            for (at, address) in logins {
-                ledger.note_past_login(account, Scope::Host, &source_of(*address), *at)?;
-            }
-            let imported: BTreeSet<_> = logins.iter().map(|(_, it)| source_of(*it)).collect();
+            logins.iter().try_for_each(|(it, at)| ledger.note_past_login(it, Scope::Host, *at))?;
+            let imported: BTreeSet<_> = logins.iter().map(|(it, _)| &it.source).collect();
             let kept = ledger.account(account, Scope::Host)?.logins;
             familiar += kept.iter().filter(|login| imported.contains(&login.source)).count();
         }

@@ -188,6 +188,7 @@ fn each_exemption_holds_alone() {
         users: names("alice"),
         groups: names("wheel"),
         services: names("SSHD"),
+        stranger_tiers: None,
         exempt: true,
         tiers: None,
     };

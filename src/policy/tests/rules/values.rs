@@ -75,7 +75,7 @@ fn every_source_parses_back_and_knows_its_kind() {
 fn only_root_on_a_real_terminal_is_the_console() {
     let source = |tty: &str, caller| {
         Origin { service: "x".into(), tty: Some(tty.into()), caller, ..Origin::default() }
-            .source(Some(7), 64)
+            .source(Some(7), &SourcePolicy::default())
             .to_string()
     };
     for tty in ["/dev/tty1", "tty12", "ttyS0", "/dev/ttyAMA0", "hvc0", "/dev/console", ":0", ":1.0"]
