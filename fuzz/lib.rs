@@ -9,7 +9,6 @@ use tierlock_journal as journal;
 use tierlock_policy::{Account, AccountRecord, Guess, Origin, Records, SourceRecord, Span, Time};
 use tierlock_setup::faillock::Settings;
 use tierlock_stack::{Scenario, Stacks, Walk};
-use tierlock_store::Reach;
 use tierlock_system::text;
 
 const NOW: Time = Time(1_770_129_138_000);
@@ -22,8 +21,9 @@ pub fn store(input: &[u8]) {
         Config { state_dir: dir.path().into(), run_dir: dir.path().into(), ..Config::default() },
         |_, _| (),
     );
-    let read = engine.store.read(Reach::All, |ledger| ledger.accounts().and(ledger.sources()));
-    assert!(read.is_ok() || tierlock_store::verify(dir.path()).is_err());
+    assert!(
+        engine.store.subjects().all(|it| it.is_ok()) || tierlock_store::verify(dir.path()).is_err()
+    );
 }
 
 /// The rules take any record that decodes.

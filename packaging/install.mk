@@ -27,7 +27,7 @@ FILES = \
 	$(call into,docs/man/*.8,$(SHARE)/man/man8) \
 	$(call into,README.md SECURITY.md,$(DOCDIR)) \
 	$(call into,docs/*.md docs/*.png,$(DOCDIR)/docs) \
-	$(call into,conf/*.toml conf/*.yml,$(DOCDIR)/conf) \
+	$(call into,conf/*.toml conf/*.yml conf/nrpe.cfg conf/sudoers,$(DOCDIR)/conf) \
 	$(call into,conf/pam.d/*,$(DOCDIR)/conf/pam.d) \
 	$(call into,conf/sshd/*,$(DOCDIR)/conf/sshd) \
 	$(call into,packaging/selinux/*,$(SHARE)/selinux/packages) \

@@ -1,17 +1,21 @@
 //! What the command and the relay may ask of the broker.
 
+use std::ffi::CString;
+use std::net::IpAddr;
 use std::time::Duration;
 
 use anyhow::Result;
+use nix::unistd::{Group, Uid, User, getgrouplist};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tierlock_config::Config;
 use tierlock_engine::broker::{CALL, exchange};
 use tierlock_journal::Event;
 use tierlock_policy::{Account, Failure, Scope, Source, Time};
-use tierlock_store::Ledger;
+use tierlock_store::{Among, Ledger, Store};
 
 use crate::fleet::News;
+use crate::status::Wanted;
 
 /// The channels on which an owner can be told of a lock.
 pub const OWNER_CHANNELS: [&str; 3] = ["mail", "sms", "push"];
@@ -38,9 +42,20 @@ pub enum Call {
         on: Vec<String>,
         off: Vec<String>,
     },
-    /// Gives a [`Locked`]. This and the rest are for the relay.
+    /// Gives a `SourceStatus`. This and the next two are for those who [`may_see_all`].
+    Source {
+        source: Source,
+        address: Option<IpAddr>,
+    },
+    /// Gives what [`crate::status::page`] does.
+    List {
+        among: Among,
+        wanted: Wanted,
+        from: String,
+    },
+    /// Gives a [`Locked`]. The relay may ask this too.
     CountLocked,
-    /// Journals a `SUSPICIOUS_ACTIVITY`.
+    /// Journals a `SUSPICIOUS_ACTIVITY`. This and the rest are for the relay.
     Report(Box<Event>),
     /// Gives the end of the lock that began at `since`, if the owner may lift it.
     Liftable {
@@ -62,11 +77,29 @@ pub struct Locked {
     pub sources: usize,
 }
 
+impl Locked {
+    /// Real accounts, and sources.
+    pub fn count(store: &Store) -> tierlock_store::Result<Locked> {
+        let accounts = store.count_locked(Among::Accounts)?;
+        Ok(Locked { accounts, sources: store.count_locked(Among::Sources)? })
+    }
+}
+
 #[derive(Serialize, Deserialize)]
 pub struct Lifted {
     pub must_change_password: bool,
     /// Another lock remains.
     pub is_still_locked: bool,
+}
+
+/// Whether the user is in the group that reads the journal, to which no lock is a secret.
+pub fn may_see_all(uid: Uid) -> bool {
+    let is_member = || {
+        let user = User::from_uid(uid).ok()??;
+        let group = Group::from_name(tierlock_journal::GROUP).ok()??;
+        Some(getgrouplist(&CString::new(user.name).ok()?, user.gid).ok()?.contains(&group.gid))
+    };
+    is_member() == Some(true)
 }
 
 /// An account's failures on this host, oldest first.

@@ -3,14 +3,15 @@
 
 #![forbid(unsafe_code)]
 
+pub mod ask;
 pub mod calls;
 mod changes;
 pub mod fleet;
-mod repair;
+pub mod lengths;
+pub mod list;
 pub mod sshd;
 pub mod status;
 pub mod syslog;
 pub mod utmp;
 
-pub use changes::{Actor, forget, lock, log_change, reset, reset_all};
-pub use repair::{Repaired, repair};
+pub use changes::*;

@@ -4,17 +4,18 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use anyhow::{Context as _, Result};
-use clap::{Arg, Command, CommandFactory};
+use clap::{Arg, Command};
 use clap_complete::env::Shells;
 use clap_complete::{ArgValueCandidates, CompleteEnv, CompletionCandidate, Shell};
 use tierlock_config::{Config, DEFAULT_PATH, Preset};
 use tierlock_engine::Engine;
 use tierlock_journal::Kind;
-use tierlock_store::Ledger;
-use tierlock_store::Reach;
+use tierlock_store::Among;
 
-use crate::Cli;
+use crate::context::name_of;
 
+/// A flood's locks would stall the shell.
+const MOST_OFFERED: usize = 10_000;
 /// The script sets this to its shell's name when it asks.
 const VARIABLE: &str = "TIERLOCK_COMPLETE";
 /// zsh runs the script itself at the first Tab, which must then be answered too.
@@ -29,18 +30,18 @@ pub fn script(shell: Shell) -> Result<String> {
 }
 
 /// If a shell is asking, answers and exits.
-pub fn answer() {
-    CompleteEnv::with_factory(|| with_offers(Cli::command())).var(VARIABLE).complete();
+pub fn answer(command: fn() -> Command) {
+    CompleteEnv::with_factory(|| with_offers(command())).var(VARIABLE).complete();
 }
 
 fn with_offers(command: Command) -> Command {
     let lifts = command.get_name() == "reset";
     command.mut_subcommands(with_offers).mut_args(|arg| match arg.get_id().as_str() {
-        "names" | "user" if lifts => offer(arg, || locked(locked_users).unwrap_or_else(people)),
+        "names" | "user" if lifts => offer(arg, || locked(Among::Accounts).unwrap_or_else(people)),
         "names" | "user" => {
-            offer(arg, || [locked(locked_users).unwrap_or_default(), people()].concat())
+            offer(arg, || [locked(Among::Accounts).unwrap_or_default(), people()].concat())
         }
-        "source" | "from" => offer(arg, || locked(locked_sources).unwrap_or_default()),
+        "source" | "from" => offer(arg, || locked(Among::Sources).unwrap_or_default()),
         "event" => offer(arg, || Kind::ALL.iter().map(Kind::to_string).collect()),
         "since" | "until" => offer(arg, || ["today", "yesterday"].map(String::from).into()),
         _ if arg.get_long() == Some("preset") => offer(arg, presets),
@@ -58,39 +59,14 @@ fn offer(arg: Arg, words: fn() -> Vec<String>) -> Arg {
     }))
 }
 
-type List = fn(&Engine, &mut Ledger) -> tierlock_store::Result<Vec<String>>;
-
 /// `None` without privilege, as when the line being typed begins with sudo.
-fn locked(list: List) -> Option<Vec<String>> {
+fn locked(among: Among) -> Option<Vec<String>> {
     let mut after_flag = std::env::args_os().skip_while(|word| word != "--conf");
     let conf = PathBuf::from(after_flag.nth(1).unwrap_or(OsString::from(DEFAULT_PATH)));
     let config = Some(Config::load(&conf).config).filter(Config::is_in_reach)?;
     let engine = Engine::new(config, |_, _| {});
-    engine.store.read(Reach::All, |ledger| list(&engine, ledger)).ok()
-}
-
-fn locked_users(engine: &Engine, ledger: &mut Ledger) -> tierlock_store::Result<Vec<String>> {
-    let mut names = Vec::new();
-    for account in ledger.accounts()?.into_iter().filter(|account| account.uid.is_some()) {
-        names.extend(
-            tierlock_admin::status::account_status(engine, ledger, &account)?
-                .locked
-                .then_some(account.name),
-        );
-    }
-    Ok(names)
-}
-
-fn locked_sources(_: &Engine, ledger: &mut Ledger) -> tierlock_store::Result<Vec<String>> {
-    let mut names = Vec::new();
-    for source in ledger.sources()? {
-        names.extend(
-            tierlock_admin::status::source_status(ledger, &source)?
-                .locked
-                .then(|| source.to_string()),
-        );
-    }
-    Ok(names)
+    let names = engine.store.walk(among, |_, it| Ok(it.is_locked.then(|| name_of(&it.subject))));
+    names.take(MOST_OFFERED).collect::<Result<_, _>>().ok()
 }
 
 /// root and the local accounts of people. A directory is too large to list at each Tab.

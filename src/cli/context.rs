@@ -6,14 +6,13 @@ use std::net::IpAddr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use anyhow::{Context as _, Result, bail, ensure};
+use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use nix::unistd::{Uid, User, geteuid, getuid};
-use tierlock_admin::Actor;
+use tierlock_admin::{Actor, list};
 use tierlock_config::{Config, DEFAULT_PATH};
 use tierlock_engine::Engine;
 use tierlock_journal::Level;
 use tierlock_policy::{Account, Source, Subject};
-use tierlock_store::Reach;
 use tierlock_system::text;
 
 use crate::output;
@@ -21,6 +20,8 @@ use crate::output;
 pub struct Context {
     pub engine: Engine,
     pub json: bool,
+    /// tierlock is known to be in no PAM stack.
+    pub is_off: bool,
 }
 
 impl Context {
@@ -33,7 +34,21 @@ impl Context {
         });
         // There is no background job, so what a command shows would otherwise lag behind.
         let _ = tierlock_engine::count_abandoned(&engine);
-        Context { engine, json }
+        Context { engine, json, is_off: false }
+    }
+
+    /// To follow whatever calls someone locked, where that would mislead.
+    pub fn notice(&self) -> &'static str {
+        match (self.is_off, self.engine.config.is_enforcing()) {
+            (true, _) => {
+                "\n\ntierlock is off: it is in no PAM stack, so it refuses nobody and counts nothing. \
+                 `tierlock setup enable` turns it on."
+            }
+            (_, false) => {
+                "\n\nThe policy is in observe mode: locks are logged, and nobody is refused."
+            }
+            _ => "",
+        }
     }
 
     /// A person gets words and local time. Scripts keep the fixed forms, in UTC.
@@ -43,24 +58,10 @@ impl Context {
 
     /// A name that does not resolve is taken for a typo, unless the store knows it.
     pub fn account(&self, typed: &OsStr) -> Result<Account> {
-        let account = self.engine.account(typed.as_bytes())?;
-        if account.uid.is_some() {
-            return Ok(account);
-        }
-        // It may also be a hash that `status` showed, or an account that has been deleted.
-        let stored = self.engine.store.read(Reach::All, |ledger| {
-            if !ledger.scopes(&Subject::Account(account.clone()))?.is_empty() {
-                return Ok(Some(account.clone()));
-            }
-            Ok(ledger
-                .accounts()?
-                .into_iter()
-                .find(|known| known.name.as_bytes() == typed.as_bytes()))
-        })?;
-        match stored {
-            Some(account) => Ok(account),
-            None => bail!("there is no user named \"{}\"", text::inert(typed.as_bytes())),
-        }
+        let account = tierlock_admin::status::known_account(&self.engine, typed.as_bytes())?;
+        account.with_context(|| {
+            format!("there is no user named \"{}\"", text::inert(typed.as_bytes()))
+        })
     }
 
     /// An address stands for its whole source, so for its prefix if it is IPv6.
@@ -71,13 +72,9 @@ impl Context {
         }
     }
 
-    /// The account or the source, whichever of the two was given.
-    pub fn subject(&self, user: Option<&OsStr>, source: Option<&str>) -> Result<Option<Subject>> {
-        Ok(match (user, source) {
-            (Some(user), _) => Some(Subject::Account(self.account(user)?)),
-            (_, Some(source)) => Some(Subject::Source(self.source(source)?)),
-            _ => None,
-        })
+    pub fn sources_in(&self, list: &[u8]) -> Result<Vec<Source>> {
+        list::parse(list, |address| self.engine.config.source.source_of(address))
+            .map_err(|mistake| anyhow!("{mistake}; nothing is changed"))
     }
 
     /// The caller's account. Only someone who can reach the store may name another.

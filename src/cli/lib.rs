@@ -6,17 +6,15 @@ mod commands;
 mod completion;
 mod context;
 mod enrich;
-mod history;
 mod layout;
-mod length;
 mod names;
 mod options;
 mod output;
+mod progress;
 mod screen;
 mod when;
 mod words;
 
-use std::io;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -26,7 +24,8 @@ use tierlock_store::Fault;
 use tierlock_system::text;
 
 use crate::commands::{
-    check, compat, config, forget, import, lock, log, notify, repair, report, reset, status,
+    check, compat, config, forget, import, lock, log, monitor, notify, repair, report, reset,
+    status,
 };
 use crate::options::Options;
 
@@ -60,6 +59,8 @@ enum Command {
     Reset(reset::Args),
     /// Lock an account or a source, sparing nobody
     Lock(lock::Args),
+    /// Check for Nagios and its kin: exit 0 OK, 1 warning, 2 critical, 3 unknown
+    Monitor(monitor::Args),
     /// Print the audit trail
     Log(log::Args),
     /// Chart attempts over time, with the top accounts and sources
@@ -90,10 +91,10 @@ enum Command {
 const ERROR: u8 = 2;
 
 pub fn main() -> ExitCode {
-    completion::answer();
+    completion::answer(Cli::command);
     match parse().and_then(run) {
         Ok(code) => code,
-        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) if output::is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
             let is_forbidden = error.downcast_ref().is_some_and(Fault::is_forbidden)
                 || error.downcast_ref().is_some_and(tierlock_system::Fault::is_forbidden);
@@ -111,6 +112,11 @@ pub fn main() -> ExitCode {
 /// A bad value is one sentence, like every other error. Anything else gets clap's usage text.
 fn parse() -> anyhow::Result<Cli> {
     Cli::try_parse().map_err(|error| match std::error::Error::source(&error) {
+        // To a monitor, 2 would say that the host is in trouble.
+        _ if error.use_stderr() && std::env::args_os().nth(1).is_some_and(|it| it == "monitor") => {
+            let _ = error.print();
+            std::process::exit(monitor::UNKNOWN.into())
+        }
         Some(cause) if error.kind() == ErrorKind::ValueValidation => {
             anyhow::anyhow!(text::inert_up_to(cause.to_string().as_bytes(), 600))
         }
@@ -138,6 +144,7 @@ fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Command::Check(args) => check::run(options, args),
         Command::Reset(args) => reset::run(options, args),
         Command::Lock(args) => lock::run(&context()?, args),
+        Command::Monitor(args) => Ok(monitor::run(options, args)),
         Command::Log(args) => log::run(&context()?, args),
         Command::Report(args) => report::run(&context()?, args),
         Command::Simulate(args) => commands::simulate::run(options, args),
@@ -153,8 +160,4 @@ fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         }
         Command::Config(command) => config::run(options, command),
     }
-}
-
-fn is_closed_pipe(error: &anyhow::Error) -> bool {
-    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
 }

@@ -1,12 +1,17 @@
 //! Whom a command is about. A bare word is a user, unless it is written like an address.
 
 use std::ffi::{OsStr, OsString};
+use std::io::Read;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context as _, Result, ensure};
 use ipnet::IpNet;
+use tierlock_admin::list;
 use tierlock_policy::Subject;
 
 use crate::context::Context;
+
+pub const LIST_HELP: &str = "`--source -` reads up to 50,000 addresses and networks from standard input, \
+    one to a line, with comments after # or ;. If a line is bad, nothing is changed.";
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -37,6 +42,17 @@ impl Whom {
         let users = self.users().into_iter().map(|it| context.account(it).map(Subject::Account));
         let sources = self.sources().into_iter().map(|it| context.source(it).map(Subject::Source));
         users.chain(sources).collect()
+    }
+
+    /// What standard input holds, if the source is `-`.
+    pub fn list(&self) -> Result<Option<Vec<u8>>> {
+        if !self.source.iter().any(|it| it == "-") {
+            return Ok(None);
+        }
+        ensure!(self.users().len() + self.sources().len() == 1, "name nothing else beside a list");
+        let (mut bytes, one_too_many) = (Vec::new(), list::MOST_BYTES as u64 + 1);
+        let read = std::io::stdin().take(one_too_many).read_to_end(&mut bytes);
+        read.context("cannot read the list").map(|_| Some(bytes))
     }
 
     /// For a command that takes at most one of each.

@@ -80,9 +80,38 @@ impl Options {
             }
         }
         if stores.is_empty() {
-            stores.push((Context::with(self.policy(None)?, self.json), Vec::new()));
+            let context = Context::with(self.policy(None)?, self.json);
+            stores.push((Context { is_off: self.is_off(), ..context }, Vec::new()));
         }
         Ok(stores)
+    }
+
+    /// The system's stacks say nothing of another policy file, which may serve a private stack.
+    fn telling_stacks(&self) -> Option<Stacks> {
+        (self.pam_dir.is_some() || self.conf() == Path::new(DEFAULT_PATH)).then(|| self.stacks())
+    }
+
+    fn is_off(&self) -> bool {
+        self.telling_stacks().is_some_and(|stacks| {
+            let is_read =
+                |name: &String| stacks.find(name).is_some_and(|it| stacks.contents(&it).is_ok());
+            let names = stacks.names();
+            !names.is_empty() && names.iter().all(is_read) && !stacks.has_tierlock()
+        })
+    }
+
+    /// Whether this phase of the service is known to run without tierlock.
+    pub fn lacks_tierlock(&self, service: &str, phase: &str) -> bool {
+        self.telling_stacks().is_some_and(|stacks| {
+            // libpam falls back on `other`.
+            let names = [service.to_lowercase(), "other".into()].into_iter();
+            let mut own =
+                names.filter(|it| stacks.find(it).is_some()).map(|it| stacks.read(&it, phase));
+            let entries = own.find(|it| !it.as_ref().is_ok_and(Vec::is_empty)).and_then(Result::ok);
+            entries.is_some_and(|it| {
+                Entry::lines(&it).iter().all(|line| line.role() != Role::Tierlock)
+            })
+        })
     }
 
     /// For the store of most logins. Any other is named on standard error.

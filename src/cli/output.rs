@@ -1,11 +1,12 @@
 //! Tables, colour and JSON. Colour is stripped for pipes and under `NO_COLOR`.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 use std::io::{self, BufWriter, IsTerminal, Write};
 
 use anstyle::{AnsiColor, Style};
 use comfy_table::{Table, presets};
 use serde::Serialize;
+use textwrap::core::display_width;
 use tierlock_system::text;
 pub use tierlock_system::text::count;
 
@@ -43,6 +44,26 @@ pub fn print_json(value: &impl Serialize) -> io::Result<()> {
     print_verbatim(serde_json::to_string_pretty(value)?)
 }
 
+pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}
+
+/// What a person should know beside the answer. A script gets it on standard error. `lines` are
+/// the first of `total`.
+pub fn remarks(json: bool, lines: impl Iterator<Item = String>, total: usize) -> io::Result<()> {
+    let mut lines = Vec::from_iter(lines);
+    lines.extend(
+        (total > lines.len()).then(|| format!("So it is with {} more.", total - lines.len())),
+    );
+    match !json && io::stdout().is_terminal() {
+        true => lines.iter().try_for_each(print),
+        false => {
+            lines.iter().for_each(warn);
+            Ok(())
+        }
+    }
+}
+
 /// One line of text that may quote a file.
 pub fn inert(line: &str) -> String {
     let parts = line.split('\t').map(|part| text::inert_up_to(part.as_bytes(), 2000));
@@ -61,6 +82,48 @@ pub fn table<const N: usize>(
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> String {
     plain_table(header, rows).trim_fmt()
+}
+
+/// Looks like [`table`], which takes kilobytes for a row. This takes little more than its text.
+pub struct LongTable<const N: usize> {
+    widths: [usize; N],
+    /// The header and the rows that lead, and the other rows. Inert text holds no tab.
+    parts: [String; 2],
+    is_empty: bool,
+}
+
+impl<const N: usize> LongTable<N> {
+    pub fn new(header: [&str; N]) -> Self {
+        let mut table = LongTable { widths: [0; N], parts: Default::default(), is_empty: true };
+        table.add(true, header.map(|title| paint(HEADING, title)));
+        LongTable { is_empty: true, ..table }
+    }
+
+    pub fn add(&mut self, leads: bool, row: [String; N]) {
+        self.widths
+            .iter_mut()
+            .zip(&row)
+            .for_each(|(most, it)| *most = display_width(it).max(*most));
+        self.parts[usize::from(!leads)] += &(row.join("\t") + "\n");
+        self.is_empty = false;
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.is_empty
+    }
+}
+
+impl<const N: usize> Display for LongTable<N> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        for (index, row) in self.parts.iter().flat_map(|part| part.lines()).enumerate() {
+            let cells = row.split('\t').zip(self.widths);
+            let line: String = cells
+                .map(|(it, width)| it.to_owned() + &" ".repeat(width + 2 - display_width(it)))
+                .collect();
+            write!(f, "{}{}", if index == 0 { "" } else { "\n" }, line.trim_end())?;
+        }
+        Ok(())
+    }
 }
 
 /// With no rules, and two spaces between the columns.

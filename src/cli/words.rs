@@ -1,22 +1,12 @@
 //! Times, lengths and locks as a person at a terminal reads them. Pipes get the fixed forms.
 
-use tierlock_admin::status::LockStatus;
+pub use tierlock_admin::lengths::in_words as length;
+use tierlock_admin::status::{LockStatus, SourceStatus};
 use tierlock_policy::{Cause, Circle, Factor, Span, Time};
 use tierlock_system::now;
 
-use crate::output::count;
+use crate::output::{BAD, GOOD, count, paint};
 use crate::screen::local;
-
-/// "15 minutes", "24 hours", "30 days": to the nearest of the largest unit that is exact enough.
-pub fn length(span: Span) -> String {
-    if span == Span::FOREVER {
-        return "forever".into();
-    }
-    let units = [(Span::DAY, "day"), (Span::HOUR, "hour"), (Span::MINUTE, "minute")];
-    let fits = |(unit, _): &(Span, _)| span >= *unit * 2 || (span == *unit && span < Span::DAY);
-    let (unit, name) = units.into_iter().find(fits).unwrap_or((Span::SECOND, "second"));
-    count((span.0 + unit.0 / 2) / unit.0, name)
-}
 
 /// "14:32:18" today, "5 Mar 14:32" within half a year, and else "5 Mar 2027".
 pub fn moment(time: Time) -> String {
@@ -105,7 +95,8 @@ pub fn why_and_where(lock: &LockStatus) -> String {
 /// What a lock covers, if that is more or less than its subject on this host.
 pub fn extent(lock: &LockStatus) -> Option<String> {
     let network = lock.network.as_ref().map(|network| format!("for all of {network}"));
-    network.or_else(|| reach(&lock.scope, &lock.services))
+    let part = lock.part.as_ref().map(|part| format!("only for {part}"));
+    network.or(part).or_else(|| reach(&lock.scope, &lock.services))
 }
 
 /// Where a lock or a counter holds, if that is not simply on this host.
@@ -121,23 +112,41 @@ pub fn reach(scope: &str, services: &[String]) -> Option<String> {
     })
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_length_is_one_number_and_a_word() {
-        let lengths = [
-            ("1s", "1 second"),
-            ("90s", "90 seconds"),
-            ("14m 59s", "15 minutes"),
-            ("1h", "1 hour"),
-            ("90m", "90 minutes"),
-            ("24h", "24 hours"),
-            ("719h 59m 59s", "30 days"),
-        ];
-        for (text, expected) in lengths {
-            assert_eq!(length(text.parse().unwrap()), expected);
-        }
+/// Why there is a lock, as a pipe is told.
+pub fn cause(lock: &LockStatus) -> String {
+    let cause = match lock.by {
+        Some(_) => why(lock),
+        None => format!("{}: {}", lock.rule, why(lock)),
+    };
+    let cause =
+        lock.network.iter().chain(&lock.part).fold(cause, |cause, it| format!("on {it} {cause}"));
+    match lock.services.as_slice() {
+        [] => scoped(&cause, &lock.scope),
+        services => format!("{cause} (only for {}, {})", services.join(", "), lock.scope),
     }
+}
+
+pub fn scoped(text: &str, scope: &str) -> String {
+    if scope == "host" { text.into() } else { format!("{text} ({scope})") }
+}
+
+/// "is locked", after a name.
+pub fn state(is_locked: bool, is_off: bool) -> String {
+    match (is_locked, is_off) {
+        (true, true) => "would be locked".into(),
+        (true, false) => format!("is {}", paint(BAD, "locked")),
+        (false, _) => format!("is {}", paint(GOOD, "open")),
+    }
+}
+
+/// "192.0.2.0/24 is locked in 2 places, with 3 failures".
+pub fn source_state(source: &SourceStatus, is_off: bool) -> String {
+    let state = state(source.locked, is_off);
+    let parts = source.locked_parts.filter(|_| source.is_partly_locked());
+    let parts = parts.map_or(String::new(), |parts| format!(" in {}", count(parts, "place")));
+    format!("{} {state}{parts}, with {}", source.source, count(source.failures, "failure"))
+}
+
+pub fn plural(of: Circle) -> String {
+    format!("{}s", circle(of))
 }

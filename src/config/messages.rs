@@ -89,7 +89,7 @@ impl Messages {
         let text = template
             .replace("{time}", &self.language.duration(left))
             .replace("{cause}", self.language.cause(lock))
-            .replace("{hint}", self.hint());
+            .replace("{hint}", self.hint_for(lock));
         text.trim().to_owned()
     }
 
@@ -123,10 +123,27 @@ impl Messages {
     }
 
     pub fn hint(&self) -> &str {
-        self.hint.as_deref().unwrap_or(self.language.pick(
+        self.hint.as_deref().unwrap_or(self.usual_hint())
+    }
+
+    fn usual_hint(&self) -> &'static str {
+        self.language.pick(
             "Ask your administrator to unlock it or reset your password.",
             "Demandez à votre administrateur de le déverrouiller ou de réinitialiser votre mot de passe.",
-        ))
+        )
+    }
+
+    /// A new password lifts neither an address's lock nor an administrator's. A policy that spells
+    /// out the usual hint, as `config show` does, has not chosen one.
+    fn hint_for(&self, lock: &Lock) -> &str {
+        let is_lifted_by_a_password = lock.target == Target::Account && !lock.is_manual();
+        match is_lifted_by_a_password || self.hint() != self.usual_hint() {
+            true => self.hint(),
+            false => self.language.pick(
+                "Ask your administrator to unlock it.",
+                "Demandez à votre administrateur de le déverrouiller.",
+            ),
+        }
     }
 }
 

@@ -25,12 +25,7 @@ const LOCKERS: [&str; 8] = [
     "cinnamon-screensaver",
 ];
 
-pub fn check(
-    config: &Config,
-    relay_conf: &Path,
-    stacks: &Stacks,
-    doubtful_lengths: fn(&Document) -> Vec<String>,
-) -> Vec<Finding> {
+pub fn check(config: &Config, relay_conf: &Path, stacks: &Stacks) -> Vec<Finding> {
     let (mut findings, mut needs) = (Vec::new(), Vec::new());
     let mut files = drop_ins(relay_conf).unwrap_or_default();
     files.extend(relay_conf.exists().then(|| relay_conf.into()));
@@ -44,8 +39,9 @@ pub fn check(
         )),
         Some(Ok(settings)) => {
             findings.extend(files.iter().filter_map(|file| host::too_open(file, 0o027, "600")));
-            let doubts =
-                doubtful_lengths(&Document::read(relay_conf, DEFAULT_PATH).unwrap_or_default());
+            let doubts = tierlock_admin::lengths::warnings(
+                &Document::read(relay_conf, DEFAULT_PATH).unwrap_or_default(),
+            );
             let fix = "write the length so that it has one meaning";
             findings.extend(doubts.into_iter().map(|it| Finding::warning("relay-config", it, fix)));
             findings.extend(check_relay(&settings));

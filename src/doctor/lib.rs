@@ -12,7 +12,7 @@ mod sshd;
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use tierlock_config::{Document, Loaded};
+use tierlock_config::Loaded;
 use tierlock_engine::Engine;
 use tierlock_stack::Stacks;
 pub use tierlock_stack::{Finding, Severity};
@@ -28,8 +28,6 @@ pub struct Patient<'a> {
     pub relay_conf: &'a Path,
     /// The stacks and the policy are those that this host's programs use.
     pub is_this_host: bool,
-    /// The lengths of time in a file that have two meanings, in words.
-    pub doubtful_lengths: fn(&Document) -> Vec<String>,
 }
 
 /// Faults come first.
@@ -40,7 +38,7 @@ pub fn examine(patient: &Patient) -> Vec<Finding> {
     findings.extend(host::permissions(config));
     findings.extend(pam::check(config, stacks));
     findings.extend(sshd::check(patient.sshd_config));
-    findings.extend(daemon::check(config, patient.relay_conf, stacks, patient.doubtful_lengths));
+    findings.extend(daemon::check(config, patient.relay_conf, stacks));
     findings.extend(services::check(config, stacks, patient.is_this_host));
     let mut seen = BTreeSet::new();
     findings.retain(|finding| seen.insert(finding.problem.clone()));

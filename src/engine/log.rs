@@ -37,9 +37,11 @@ impl Log {
 
     /// No lock may be held.
     pub fn publish(&self, events: &[Event]) {
-        for event in events {
+        // One sync serves them all.
+        let synced = events.iter().rposition(journal::must_outlast_a_power_cut);
+        for (index, event) in events.iter().enumerate() {
             let event = Event { observed: self.is_observing, ..event.clone() };
-            if let Err(fault) = journal::append(&self.journal, &event) {
+            if let Err(fault) = journal::append(&self.journal, &event, synced == Some(index)) {
                 self.note_fault(fault);
                 self.keep_for_the_journal(&event);
             }

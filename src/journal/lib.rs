@@ -21,4 +21,4 @@ pub use erase::erase;
 pub use event::{CommonFields, Event, Kind, Level};
 pub use mend::mend;
 pub use read::{Position, Reader, parse_line};
-pub use write::{append, append_line, line_of};
+pub use write::{append, append_line, line_of, must_outlast_a_power_cut};

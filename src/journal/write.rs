@@ -11,22 +11,22 @@ use tierlock_system::{During, Result, files};
 use crate::day::readers;
 use crate::{Day, Event, budget, days, mend, share, summary};
 
-/// Writes the event, or counts it toward a summary if the day has no room for its kind.
-pub fn append(journal: &Journal, event: &Event) -> Result<()> {
+/// Writes the event, or counts it toward a summary if the day has no room for its kind. With
+/// `syncs`, it and the lines before it outlast a power cut.
+pub fn append(journal: &Journal, event: &Event, syncs: bool) -> Result<()> {
     // By the clock and not by the event, since followers never go back to an earlier day.
     let day = Day::of(&journal.dir, tierlock_system::now());
     let (file, size) = open(journal, &day).during("write", &day.path)?;
     let write = |event: &Event| write_line(&day, &file, size, &line_of(event)?);
     let written = match budget::has_room(journal, &day, size, event)? {
-        true if must_outlast_a_power_cut(event) => write(event).and_then(|()| file.sync_data()),
         true => write(event),
         false => summary::count(&day, event, write),
     };
-    written.during("write", &day.path)
+    written.and_then(|()| if syncs { file.sync_data() } else { Ok(()) }).during("write", &day.path)
 }
 
 /// `repair` works out from these which locks are in force.
-fn must_outlast_a_power_cut(event: &Event) -> bool {
+pub fn must_outlast_a_power_cut(event: &Event) -> bool {
     event.event.starts_a_lock() || event.by.is_some()
 }
 

@@ -2,11 +2,11 @@
 //! `disable`. Nobody has had a reason to lift them.
 
 use anyhow::Result;
-use tierlock_admin::Actor;
-use tierlock_admin::status::account_status;
+use tierlock_admin::status::{Entry, Wanted};
+use tierlock_admin::{Actor, ask};
 use tierlock_engine::Engine;
 use tierlock_policy::{Account, Scope, Subject};
-use tierlock_store::Reach;
+use tierlock_store::Among;
 
 use crate::faillock::Faillock;
 
@@ -25,26 +25,24 @@ impl OldLocks {
             faillock.is_active()
                 && !standings.iter().any(|it| it.account == *account && it.until.is_some())
         };
-        Ok(engine.store.read(Reach::All, |ledger| {
-            let mut old = OldLocks::default();
-            for account in ledger.accounts()?.into_iter().filter(|it| it.uid.is_some()) {
-                let status = account_status(engine, ledger, &account)?;
-                // An administrator's lock and a fleet's rest on more than this host's failures.
-                let fleet = Scope::Fleet.to_string();
-                let is_ours = status.locks.iter().all(|it| it.by.is_none() && it.scope != fleet);
-                match status.locked {
-                    true if is_ours && is_admitted(&account) => old.outdated.push(account),
-                    true => old.kept.push(account),
-                    false => {}
-                }
+        let mut old = OldLocks::default();
+        for entry in ask::entries(engine, Among::Accounts, Wanted::Locked) {
+            let Entry::Account(status) = entry? else { continue };
+            // An administrator's lock and a fleet's rest on more than this host's failures.
+            let fleet = Scope::Fleet.to_string();
+            let is_ours = status.locks.iter().all(|it| it.by.is_none() && it.scope != fleet);
+            let account = Account { name: status.user, uid: status.uid };
+            match is_ours && is_admitted(&account) {
+                true => old.outdated.push(account),
+                false => old.kept.push(account),
             }
-            Ok(old)
-        })?)
+        }
+        Ok(old)
     }
 
     pub fn lift_outdated(&self, engine: &Engine, actor: &Actor) -> Result<()> {
         for account in &self.outdated {
-            tierlock_admin::reset(engine, &Subject::Account(account.clone()), actor)?;
+            tierlock_admin::reset(engine, &[Subject::Account(account.clone())], actor)?;
         }
         Ok(())
     }

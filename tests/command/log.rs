@@ -34,7 +34,7 @@ fn log_filters_by_user_source_event_and_time() {
     }
     assert_eq!(
         host.tierlock("log --user bob --event ACCOUNT_LOCKED_TEMP").ok().lines().last().unwrap(),
-        "2026-02-03T15:32:18Z  ACCOUNT_LOCKED_TEMP           bob                203.0.113.7      login    attempts=5 rule=tier-1 until=2026-02-03T15:47:18Z"
+        "2026-02-03T15:32:18Z  ACCOUNT_LOCKED_TEMP           bob                203.0.113.7      login    attempts=5 rule=tier-1 until=2026-02-03T15:47:18Z # account locked for 15 minutes against strangers"
     );
 }
 

@@ -79,20 +79,21 @@ fn without_privilege_status_says_to_use_sudo() {
 }
 
 #[test]
-fn what_could_be_misread_is_refused() {
+fn what_could_be_misread_says_how_it_was_read() {
     let host = Host::new("");
-    let mistakes = [
+    let doubts = [
         ("lock bob --for 1M", "minutes or months"),
         ("lock bob --for never", "no time or no end"),
-        ("log --since 2026", "a year"),
+        ("log --since 2026", "for the year"),
         ("log --until 1M", "minutes or months"),
-        ("log --since today --until yesterday", "lies before"),
-        ("report --since 2026", "a year"),
+        ("report --since 2026", "for the year"),
     ];
-    for (args, cause) in mistakes {
-        assert_has(host.tierlock(args).error(), cause);
+    for (args, advice) in doubts {
+        let run = host.tierlock(args);
+        assert_has(&run.stderr, advice);
+        run.ok();
     }
-    assert!(!host.is_locked("bob"));
+    assert_has(host.tierlock("log --since today --until yesterday").error(), "lies before");
     for (length, seconds) in [("1m", 60), ("900", 900), ("15MIN", 900), ("1month", 2_630_016)] {
         assert_eq!(
             host.tierlock(&format!("lock bob --json --for {length}")).json()["remaining_seconds"],

@@ -19,7 +19,8 @@ fn events_are_told_in_words_under_their_day() {
     let expected = "\
 Tuesday 3 February 2026, JST (UTC+09:00)
 23:32:18 alice             203.0.113.7     wrong password, 5 so far (login)
-23:32:18 alice             203.0.113.7     account locked for 15 minutes
+23:32:18 alice             203.0.113.7     account locked for 15 minutes against
+                                           strangers
 23:32:18 alice             203.0.113.7     refused: account locked (login)
 Wednesday 4 February 2026, JST (UTC+09:00)
 00:32:18 bob               -               account locked for 30 days, by carol:
@@ -107,4 +108,15 @@ fn foreign_text_stays_inert_in_words() {
         assert_has(&shown, r"\x1b]0;title\x07");
         assert_lacks(&shown, "\x1b");
     }
+}
+
+#[test]
+fn invented_names_are_told_as_such_and_are_one_row_of_the_report() {
+    let host = crate::busy_host();
+    let shown = screen(&host, "log 198.18.0.1");
+    assert_has(shown, "(no such user)    198.18.0.1      wrong password (login)");
+    let top = &host.tierlock("report --json").json()["top_accounts"];
+    let rows: Vec<_> =
+        top.as_array().unwrap().iter().map(|it| json!([it["name"], it["failed"]])).collect();
+    assert_eq!(json!(rows), json!([["(no such user)", 30], ["alice", 5], ["carol", 2]]));
 }

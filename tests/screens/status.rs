@@ -99,3 +99,46 @@ fn watch_keeps_the_locks_on_the_screen_however_many_there_are() {
         assert_has(&picture, part);
     }
 }
+
+#[test]
+fn many_locked_bots_are_a_count_behind_the_real_accounts() {
+    let host = Host::new("preset = 'internet'\naccount.count_repeats = true");
+    (0..6).for_each(|bot| drop(host.login("ghost").from(format!("198.18.{bot}.1")).fail(3)));
+    (0..6).for_each(|bot| drop(host.tierlock(&format!("lock 198.19.0.{bot}")).ok()));
+    host.tierlock("lock bob").ok();
+    let shown = screen(&host, "status");
+    assert_has(&shown, "\nbob ");
+    assert_has(&shown, "sources. `tierlock status --locked` lists them.");
+    assert_lacks(&shown, "198.19.0.");
+    assert_eq!(screen(&host, "status --locked").matches("198.19.0.").count(), 6);
+}
+
+#[test]
+fn a_refusal_at_a_locked_address_comes_with_its_cure() {
+    let host = Host::new("");
+    host.tierlock(&format!("lock {ELSEWHERE}")).ok();
+    host.login("alice").from(ELSEWHERE).assert_refused();
+    let expected = "\
+alice is open, but not from everywhere.
+Familiar: console, local
+
+Refused in the last day, from:
+  198.51.100.20 (login), 1 time, last at 23:32:18: the address was locked.
+    To end it: `tierlock reset --source 198.51.100.20`
+
+Times are in JST (UTC+09:00).
+";
+    assert_eq!(screen(&host, "status alice"), expected);
+}
+
+#[test]
+fn where_strangers_are_judged_apart_a_lock_from_the_lan_is_not_said_to_reach_them() {
+    let host = Host::new("preset = 'public-server'\naccount.count_repeats = true");
+    host.login("alice").from("10.0.0.5").fail(5);
+    host.login("alice").from(STRANGER).assert_open();
+    assert_has(screen(&host, "status"), "alice    only neighbours");
+    let shown = screen(&host, "status alice");
+    assert_has(&shown, "local users, strangers\n");
+    assert_has(&shown, "Shuts out  neighbours\n");
+    assert_eq!(host.tierlock("check alice").code, 0);
+}

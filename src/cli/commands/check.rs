@@ -4,11 +4,11 @@ use std::process::ExitCode;
 
 use anyhow::{Context as _, Result, ensure};
 use serde_json::{Value, json};
-use tierlock_admin::status::{LockStatus, origin_of, stranger};
-use tierlock_policy::{Origin, Scope, Source};
-use tierlock_store::Reach;
+use tierlock_admin::status::{self, LockStatus, origin_of, stranger};
+use tierlock_config::OnError;
+use tierlock_engine::broker;
+use tierlock_policy::{Origin, Source};
 
-use super::status::{cause, observe_notice};
 use crate::context::Context;
 use crate::names::Whom;
 use crate::options::Options;
@@ -19,10 +19,10 @@ use crate::words;
 pub struct Args {
     #[command(flatten)]
     whom: Whom,
-    /// The same as --source [default: any stranger]
+    /// The same as --source [default: where the service's logins come from, or any stranger]
     #[arg(long, value_name = "ADDR")]
     from: Option<String>,
-    /// The PAM service [default: sshd, and any program without privilege]
+    /// The PAM service [default: the usual one for that source, and any program without privilege]
     #[arg(long, value_name = "NAME")]
     service: Option<String>,
     /// Ask about a login by SSH key
@@ -30,69 +30,103 @@ pub struct Args {
     key: bool,
 }
 
+struct Answer {
+    login: String,
+    facts: Value,
+    lock: Option<LockStatus>,
+    /// Why this login would meet no lock at all.
+    unguarded: Option<String>,
+}
+
 pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
-    let service = args.service.as_deref().unwrap_or("sshd");
-    let context = &options.context_of(service)?;
     let (user, source) = args.whom.split()?;
     ensure!(source.is_none() || args.from.is_none(), "name at most one address");
     let from = source.or(args.from.as_deref());
+    let named = from.and_then(|from| from.parse().ok());
+    let service = args.service.as_deref().unwrap_or(status::usual_service(named.as_ref()));
+    let context = &options.context_of(service)?;
     let Some(user) = user else {
-        return source_alone(context, from.context("say what to check: a USER or an address")?);
+        let from = from.context("say what to check: a USER or an address")?;
+        return Ok(source_alone(context, from)?.print(context));
     };
+
     let (engine, account) = (&context.engine, context.account(user)?);
-    let origin = match from {
-        None => stranger(service),
-        Some(from) => {
-            let origin = origin_of(&context.source(from)?, &account, service);
-            // Trust is decided on the whole address, not on its prefix.
-            Origin { address: from.parse().ok().or(origin.address), ..origin }
-        }
+    let source = match from {
+        Some(from) => Some(context.source(from)?),
+        None => status::usual_source(engine, &account, service)?,
     };
+    let origin = source.as_ref().map_or(stranger(service), |it| origin_of(it, &account, service));
+    // Trust is decided on the whole address, not on its prefix.
+    let origin =
+        Origin { address: from.and_then(|it| it.parse().ok()).or(origin.address), ..origin };
     let member = engine.membership(&account)?;
     let attempt = engine.config.policy().attempt(account, &member, &origin);
-    let (lock, circle) = engine.store.read(Reach::All, |ledger| {
-        let found = ledger.refusal_for_any_caller(&attempt, args.key, args.service.as_deref())?;
-        let lock = found.map(|(lock, scope)| LockStatus::of(&lock, scope, ledger)).transpose()?;
-        Ok((lock, ledger.case(&attempt, Scope::Host)?.standing.circle))
-    })?;
+    let verdict = status::of_login(engine, &attempt, args.key, args.service.as_deref())?;
 
-    let (user, source) = (&attempt.account.name, from.map(|_| &attempt.source));
+    let needs_broker = status::is_screen_locker(service)
+        || verdict.lock.as_ref().is_some_and(|lock| !lock.services.is_empty());
+    let is_blind =
+        || engine.config.on_error != OnError::Deny && !broker::is_answering(&engine.config);
+    let phase = if args.key { "account" } else { "auth" };
+    let unguarded = match () {
+        () if args.service.is_some() && options.lacks_tierlock(service, phase) => {
+            Some(format!("tierlock is not in the {phase} stack of {}", output::inert(service)))
+        }
+        () if needs_broker && is_blind() => {
+            Some("the broker is not running, so a program without privilege sees no lock".into())
+        }
+        () => None,
+    };
+    let (user, source) = (&attempt.account.name, source.map(|_| &attempt.source));
+    let place = match source {
+        None => "a stranger".into(),
+        Some(Source::LocalUser(_)) if from.is_none() => "another local user".into(),
+        Some(source) => source.to_string(),
+    };
     let source = source.map(Source::to_string);
-    let login = format!("{user} from {}", source.as_deref().unwrap_or("a stranger"));
-    let facts = json!({ "user": user, "source": source, "circle": circle });
-    Ok(answer(context, &login, facts, lock.as_ref()))
+    let facts = json!({ "user": user, "source": source, "circle": verdict.circle });
+    let login = format!("{user} from {place}");
+    Ok(Answer { login, facts, lock: verdict.lock, unguarded }.print(context))
 }
 
 /// Whether the source itself is locked, whichever account it may ask for.
-fn source_alone(context: &Context, source: &str) -> Result<ExitCode> {
-    let (engine, address, source) = (&context.engine, source.parse().ok(), context.source(source)?);
-    let status = engine.store.read(Reach::All, |ledger| {
-        tierlock_admin::status::address_status(ledger, &source, address)
-    })?;
+fn source_alone(context: &Context, typed: &str) -> Result<Answer> {
+    let status = status::of_source(&context.engine, &context.source(typed)?, typed.parse().ok())?;
     let facts = json!({ "user": null, "source": status.source });
-    Ok(answer(context, &status.source, facts, status.locks.first()))
+    let lock = status.locks.into_iter().next();
+    Ok(Answer { login: status.source, facts, lock, unguarded: None })
 }
 
-fn answer(context: &Context, login: &str, mut facts: Value, lock: Option<&LockStatus>) -> ExitCode {
-    let is_refused = lock.is_some() && context.engine.config.is_enforcing();
-    (facts["locked"], facts["lock"]) = (json!(is_refused), json!(lock));
-    let (locked, notice) = (paint(BAD, "locked"), observe_notice(context));
-    // The exit code is the answer, even if nobody reads the text.
-    let _ = match lock {
-        _ if context.json => output::print_json(&facts),
-        None => output::print(format_args!("{login}: {}", paint(GOOD, "open"))),
-        Some(lock) if context.is_for_a_person() => output::print(format_args!(
-            "{login}: {locked} {}\n  {}{notice}",
-            words::until(lock),
-            words::why_and_where(lock)
-        )),
-        Some(lock) => output::print(format_args!(
-            "{login}: {locked} ({}, {}), {}{}{notice}",
-            lock.code,
-            cause(lock),
-            time_left(lock.remaining_seconds),
-            lock.remaining_seconds.map_or("", |_| " left"),
-        )),
-    };
-    ExitCode::from(u8::from(is_refused))
+impl Answer {
+    fn print(self, context: &Context) -> ExitCode {
+        let Answer { login, mut facts, lock, unguarded } = self;
+        let is_off = context.is_off;
+        let is_unguarded = is_off || unguarded.is_some();
+        let is_refused = lock.is_some() && context.engine.config.is_enforcing() && !is_unguarded;
+        (facts["locked"], facts["lock"]) = (json!(is_refused), json!(lock));
+        if is_unguarded {
+            facts["off"] = true.into();
+        }
+        let (open, locked, notice) = (paint(GOOD, "open"), paint(BAD, "locked"), context.notice());
+        // The exit code is the answer, even if nobody reads the text.
+        let _ = match (lock, unguarded) {
+            _ if context.json => output::print_json(&facts),
+            _ if is_off => output::print(format_args!("{login}: {open}{notice}")),
+            (_, Some(why)) => output::print(format_args!("{login}: {open}, as {why}")),
+            (None, _) => output::print(format_args!("{login}: {open}")),
+            (Some(lock), _) if context.is_for_a_person() => output::print(format_args!(
+                "{login}: {locked} {}\n  {}{notice}",
+                words::until(&lock),
+                words::why_and_where(&lock)
+            )),
+            (Some(lock), _) => output::print(format_args!(
+                "{login}: {locked} ({}, {}), {}{}{notice}",
+                lock.code,
+                words::cause(&lock),
+                time_left(lock.remaining_seconds),
+                lock.remaining_seconds.map_or("", |_| " left"),
+            )),
+        };
+        ExitCode::from(u8::from(is_refused))
+    }
 }

@@ -12,9 +12,9 @@ use tierlock_doctor::{Finding, Patient, Severity};
 use tierlock_system::text;
 
 use crate::context::Context;
+use crate::layout;
 use crate::options::Options;
 use crate::output::{self, BAD, GOOD, count, paint};
-use crate::{layout, length};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -40,7 +40,6 @@ pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
         sshd_config: &args.sshd_config,
         relay_conf: &args.relay_conf,
         is_this_host: options.pam_dir.is_none() && options.conf() == Path::new(DEFAULT_PATH),
-        doubtful_lengths: length::warnings,
     });
 
     let faults = findings.iter().filter(|finding| finding.severity == Severity::Fault).count();

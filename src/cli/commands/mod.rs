@@ -8,6 +8,7 @@ pub mod forget;
 pub mod import;
 pub mod lock;
 pub mod log;
+pub mod monitor;
 pub mod notify;
 pub mod repair;
 pub mod report;

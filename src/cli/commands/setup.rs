@@ -12,7 +12,6 @@ use tierlock_setup::faillock::carry::carry_over;
 use tierlock_setup::{self as setup, OldLocks, Plan, Record, State};
 use tierlock_stack::Stacks;
 use tierlock_stack::{Finding, judge};
-use tierlock_store::Reach;
 use tierlock_system::files;
 
 use crate::context::Context;
@@ -133,9 +132,7 @@ fn hand_back(record: &Record) -> Result<Vec<String>> {
     }
     let engine = Context::with(policy(), false).engine;
     for standing in Faillock::on(&Stacks::new(None), None)?.standings(&engine, output::warn)? {
-        let status = engine.store.read(Reach::All, |ledger| {
-            tierlock_admin::status::account_status(&engine, ledger, &standing.account)
-        })?;
+        let status = tierlock_admin::status::of_account(&engine, &standing.account)?;
         if standing.until.is_some() && !status.locked {
             files::options().write(true).truncate(true).open(&standing.tally_file)?;
         }

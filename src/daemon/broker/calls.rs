@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use serde_json::to_vec;
-use tierlock_admin::calls::{Call, Lifted, Locked, OWNER_CHANNELS, unforgiven};
+use tierlock_admin::calls::{Call, Lifted, Locked, OWNER_CHANNELS, may_see_all, unforgiven};
+use tierlock_admin::status;
 use tierlock_engine::Engine;
 use tierlock_journal::{CommonFields, Event, Kind};
 use tierlock_policy::{Account, Lock, Scope, Subject, Time};
@@ -25,14 +26,21 @@ pub fn answer(files: &Files, peer: &Peer, call: Call) -> Result<Vec<u8>> {
     Ok(match call {
         Call::Ping => to_vec(&())?,
         Call::Status { user } => {
-            let account = peer.account(engine, &user, peer.is_trusted())?;
-            let mut status = engine.store.read(Reach::All, |ledger| {
-                tierlock_admin::status::account_status(engine, ledger, &account)
-            })?;
-            // An administrator's note is not for the user.
-            status.locks.iter_mut().for_each(|lock| lock.reason = None);
+            let is_watcher = is_root || may_see_all(peer.uid);
+            let account = peer.account(engine, &user, is_watcher || peer.is_trusted())?;
+            let mut status = status::of_account(engine, &account)?;
+            match is_watcher && peer.role != Role::Relay {
+                true => status.refusals = status::refusals(engine, &account, None)?,
+                // An administrator's note is not for the user.
+                false => status.locks.iter_mut().for_each(|lock| lock.reason = None),
+            }
             to_vec(&status)?
         }
+        Call::Source { .. } | Call::List { .. } if !is_root && !may_see_all(peer.uid) => {
+            anyhow::bail!("only root and the group tierlock may ask about the whole host")
+        }
+        Call::Source { source, address } => to_vec(&status::of_source(engine, &source, address)?)?,
+        Call::List { among, wanted, from } => to_vec(&status::page(engine, among, wanted, &from)?)?,
         Call::Failures { user } => {
             let account = peer.account(engine, &user, is_root)?;
             to_vec(
@@ -48,12 +56,11 @@ pub fn answer(files: &Files, peer: &Peer, call: Call) -> Result<Vec<u8>> {
         Call::Choose { user, on, off } => {
             to_vec(&choose(engine, &peer.account(engine, &user, is_root)?, &on, &off)?)?
         }
-        _ if !peer.is_trusted() => anyhow::bail!("only the relay may ask that"),
-        Call::CountLocked => {
-            let (accounts, sources) =
-                engine.store.read(Reach::All, |ledger| ledger.count_locked())?;
-            to_vec(&Locked { accounts, sources })?
+        Call::CountLocked if peer.is_trusted() || may_see_all(peer.uid) => {
+            to_vec(&Locked::count(&engine.store)?)?
         }
+        Call::CountLocked => anyhow::bail!("only the relay may ask that"),
+        _ if !peer.is_trusted() => anyhow::bail!("only the relay may ask that"),
         Call::Report(event) => to_vec(&engine.log.publish(&[suspicion(&event)]))?,
         Call::Liftable { user, since } => {
             let account = peer.account(engine, &user, true)?;
@@ -68,12 +75,7 @@ pub fn answer(files: &Files, peer: &Peer, call: Call) -> Result<Vec<u8>> {
             lift(engine, &account, &lock, address)?;
             to_vec(&Lifted {
                 must_change_password: unlock.force_password_change && expire_password(&account),
-                is_still_locked: engine
-                    .store
-                    .read(Reach::All, |ledger| {
-                        tierlock_admin::status::account_status(engine, ledger, &account)
-                    })?
-                    .locked,
+                is_still_locked: status::of_account(engine, &account)?.locked,
             })?
         }
         Call::Share(shared) => {

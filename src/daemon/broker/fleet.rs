@@ -34,10 +34,7 @@ pub fn install(engine: &Engine, batch: &[News]) -> Result<()> {
                 users.known.get(name.as_str()).map(|it| Subject::Account(it.0.clone())),
             ),
             Some(Name::Source(source)) => vec![Subject::Source(source.clone())],
-            None => engine.store.read(Reach::All, |ledger| {
-                let accounts = ledger.accounts()?.into_iter().map(Subject::Account);
-                Ok(accounts.chain(ledger.sources()?.into_iter().map(Subject::Source)).collect())
-            })?,
+            None => engine.store.subjects().collect::<Result<_, _>>()?,
         };
         work.extend(subjects.into_iter().filter(is_in_reach).map(|subject| (subject, news)));
     }

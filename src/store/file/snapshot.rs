@@ -114,7 +114,7 @@ impl Snapshot {
             key.clone_into(&mut last);
             visit(key, value)
         };
-        walk(pages, pages.meta.main.root, pages.meta.main.depth, from, &mut in_order).map(drop)
+        self.walk(pages, pages.meta.main.root, pages.meta.main.depth, from, &mut in_order).map(drop)
     }
 
     fn filled_pages(&self) -> Option<&Pages> {
@@ -129,32 +129,37 @@ impl Snapshot {
         }
         let page = Rc::new(pages.page(number, depth)?);
         recent.truncate(Self::RECENT_PAGES - 1);
-        recent.push((number, depth, page.clone()));
+        recent.insert(0, (number, depth, page.clone()));
         Ok(page)
     }
-}
 
-fn walk(
-    pages: &Pages,
-    number: usize,
-    depth: u16,
-    from: &[u8],
-    visit: Visitor,
-) -> Result<ControlFlow<()>> {
-    let page = pages.page(number, depth)?;
-    let first =
-        if depth == 1 { page.partition(0, |key| key < from)? } else { page.child_for(from)? };
-    for index in first..page.len() {
-        let node = page.node(index)?;
-        let flow = match depth {
-            1 => visit(node.key, pages.value(&node)?)?,
-            _ => {
-                walk(pages, node.number, depth - 1, if index == first { from } else { &[] }, visit)?
+    fn walk(
+        &self,
+        pages: &Pages,
+        number: usize,
+        depth: u16,
+        from: &[u8],
+        visit: Visitor,
+    ) -> Result<ControlFlow<()>> {
+        let page = self.page(pages, number, depth)?;
+        let first =
+            if depth == 1 { page.partition(0, |key| key < from)? } else { page.child_for(from)? };
+        for index in first..page.len() {
+            let node = page.node(index)?;
+            let flow = match depth {
+                1 => visit(node.key, pages.value(&node)?)?,
+                _ => self.walk(
+                    pages,
+                    node.number,
+                    depth - 1,
+                    if index == first { from } else { &[] },
+                    visit,
+                )?,
+            };
+            if flow.is_break() {
+                return Ok(flow);
             }
-        };
-        if flow.is_break() {
-            return Ok(flow);
         }
+        Ok(ControlFlow::Continue(()))
     }
-    Ok(ControlFlow::Continue(()))
 }

@@ -10,19 +10,18 @@ use std::process::ExitCode;
 use anyhow::{Result, anyhow};
 use serde_json::json;
 use tierlock_admin::calls::{self as broker, Call, unforgiven};
-use tierlock_admin::status::{AccountStatus, stranger};
+use tierlock_admin::status::{AccountStatus, of_account, stranger};
 use tierlock_config::Config;
 use tierlock_policy::{Account, Subject};
 use tierlock_setup::faillock::Settings;
-use tierlock_store::Reach;
-use tierlock_store::{self as store, Fault};
+use tierlock_store::{self as store, Among, Fault, Reach};
 use tierlock_system::text;
 
 use super::reset;
-use super::status::cause;
 use crate::context::Context;
 use crate::options::Options;
-use crate::{is_closed_pipe, output};
+use crate::output::{self, is_closed_pipe};
+use crate::words::cause;
 
 pub const USAGE: u8 = 1;
 const CANNOT_LIST: u8 = 2;
@@ -119,9 +118,11 @@ fn accounts(context: &Context, args: &Args) -> Result<Vec<Account>, Failed> {
             return Err((USAGE, anyhow!(advice)));
         }
         None if engine.config.is_in_reach() => {
-            let all = engine.store.read(Reach::All, |ledger| ledger.accounts());
-            let all = all.map_err(|fault| (CANNOT_LIST, fault.into()))?;
-            return Ok(all.into_iter().filter(|account| account.uid.is_some()).collect());
+            let all = engine.store.walk(Among::Accounts, |_, listed| match listed.subject {
+                Subject::Account(account) => Ok(Some(account)),
+                Subject::Source(_) => Ok(None),
+            });
+            return all.collect::<Result<_, _>>().map_err(|fault| (CANNOT_LIST, fault.into()));
         }
         None => context.own_name_or(None).map_err(|error| (USAGE, error))?.into(),
         Some(user) => user.clone(),
@@ -134,7 +135,7 @@ fn accounts(context: &Context, args: &Args) -> Result<Vec<Account>, Failed> {
 
 fn clear(context: &Context, account: Account) -> Result<(), Failed> {
     let actor = context.actor().map_err(|error| (CANNOT_OPEN, error))?;
-    let outcome = reset::one(&context.engine, &Subject::Account(account), &actor);
+    let outcome = reset::clear(&context.engine, &[Subject::Account(account)], &actor);
     let (_, remaining) = outcome.map_err(|error| (CANNOT_CLEAR, error))?;
     remaining.iter().map(reset::advice).for_each(output::warn);
     Ok(())
@@ -167,7 +168,9 @@ fn print(context: &Context, args: &Args, account: &Account, is_first: bool) -> R
             if open.is_empty() { "" } else { "; still open from " },
         ));
     }
-    if is_first && !context.engine.config.is_enforcing() {
+    if is_first && context.is_off {
+        output::warn("tierlock is in no PAM stack, so nobody is refused");
+    } else if is_first && !context.engine.config.is_enforcing() {
         output::warn("the policy is in observe mode, so nobody is refused");
     }
     Ok(())
@@ -176,12 +179,10 @@ fn print(context: &Context, args: &Args, account: &Account, is_first: bool) -> R
 fn read(context: &Context, account: &Account) -> Result<(AccountStatus, Vec<table::Row>)> {
     let (engine, config) = (&context.engine, &context.engine.config);
     let (status, failures) = match config.is_in_reach() {
-        true => engine.store.read(Reach::All, |ledger| {
-            Ok((
-                tierlock_admin::status::account_status(engine, ledger, account)?,
-                unforgiven(ledger, account, config)?,
-            ))
-        })?,
+        true => (
+            of_account(engine, account)?,
+            engine.store.read(Reach::All, |ledger| unforgiven(ledger, account, config))?,
+        ),
         false => {
             let user = context.own_name_or(Some(account.name.as_ref()))?;
             let status = broker::call(config, &Call::Status { user: user.clone() })?;

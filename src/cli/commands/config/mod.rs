@@ -7,10 +7,11 @@ use std::process::ExitCode;
 
 use anyhow::{Context as _, Result};
 use serde_json::json;
+use tierlock_admin::lengths;
 use tierlock_config::{Config, DEFAULT_PATH, Document, ensure_only_root_writes, read_file};
 
 use crate::options::Options;
-use crate::{length, output};
+use crate::output;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -63,7 +64,7 @@ fn check(options: &Options, draft: Option<&Path>) -> Result<()> {
         doubts.extend(warnings::unknown_names(&config, &options.stacks()));
         let mut warnings: Vec<String> =
             doubts.iter().map(|it| document.reject(it).to_string()).collect();
-        warnings.extend(length::warnings(&document));
+        warnings.extend(lengths::warnings(&document));
         warnings.extend(warnings::doubtful_arguments(&options.stacks()));
         Ok((document, warnings))
     });

@@ -5,11 +5,10 @@ use std::path::Path;
 
 use anyhow::Result;
 use nix::unistd::Group;
+use tierlock_admin::lengths;
 use tierlock_config::{Config, Invalid, Preset};
 use tierlock_policy::{Span, Tier};
 use tierlock_stack::{Entry, Role, Stacks};
-
-use crate::length;
 
 /// The keys under which a guesser fares better than under the preset alone.
 pub fn weakenings(own: &Config) -> Result<Vec<Invalid>> {
@@ -98,7 +97,7 @@ pub fn doubtful_arguments(stacks: &Stacks) -> BTreeSet<String> {
         for line in Entry::lines(&auth).into_iter().filter(|line| line.role() == Role::Tierlock) {
             warnings.extend(line.args.iter().filter_map(|word| {
                 let (name, value) = word.split_once('=')?;
-                Some(format!("{}: `{name}` {}", line.place, length::doubt(name, value)?))
+                Some(format!("{}: `{name}` {}", line.place, lengths::doubt(name, value)?))
             }));
         }
     }

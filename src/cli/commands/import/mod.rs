@@ -2,7 +2,6 @@
 
 mod faillock;
 mod logins;
-mod wtmpdb;
 
 use std::process::ExitCode;
 

@@ -1,25 +1,24 @@
 //! `tierlock log`
 
-mod filter;
 mod printer;
 mod story;
 
-use std::collections::VecDeque;
 use std::io::IsTerminal;
+use std::os::unix::ffi::OsStrExt;
 use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use tierlock_journal::{Event, Kind};
+use tierlock_history::{Filter, Selection};
+use tierlock_journal::Kind;
 use tierlock_policy::{Span, Time};
 use tierlock_system::{now, text};
 
 use crate::context::Context;
-use crate::history::History;
 use crate::names::Whom;
+use crate::progress::Progress;
 use crate::when::When;
 use crate::{enrich, output, words};
-use filter::Filter;
 use printer::Printer;
 
 #[derive(clap::Args)]
@@ -60,12 +59,17 @@ fn kind(name: &str) -> Result<Kind, String> {
 
 pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
     let is_for_a_person = context.is_for_a_person() && !args.csv;
-    let [since, until] = [args.since, args.until].map(|it| it.map(|it| it.time(is_for_a_person)));
+    let time = |when: &Option<When>| when.as_ref().map(|it| it.time(is_for_a_person));
+    let (since, until) = (time(&args.since), time(&args.until));
     ensure!(until.is_none() || since <= until, "--until lies before --since");
-    let (filter, (settings, geoip)) = (Filter::new(context, args)?, args.enrich.open()?);
+    let ((filter, unknown_name), (settings, geoip)) = (filter(context, args)?, args.enrich.open()?);
     // Times are shown to the second, so the whole of the last second belongs to the range.
-    let end = until.map_or(Time(u64::MAX), |until| until + Span(999));
-    let mut events = Events::open(context, args, filter, since.unwrap_or_default(), end)?;
+    let end = until.map(|until| until + Span(999));
+    let filter = Filter { since: since.unwrap_or_default(), until: end, ..filter };
+    // A bar would be drawn among the lines, if they go to the terminal as they are read.
+    let mut progress = Progress::new(args.lines.is_some() || !std::io::stdout().is_terminal());
+    let dir = &context.engine.config.journal.dir;
+    let mut events = Selection::open(dir, filter, args.lines, args.follow, &mut progress)?;
     let mut printer = match (context.json, args.csv) {
         (true, _) => Printer::json(),
         (_, true) => Printer::csv()?,
@@ -74,14 +78,17 @@ pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
     };
     let mut is_empty = true;
     loop {
-        let is_last_round = !args.follow || now() > end;
-        while let Some(mut event) = events.next()? {
+        let is_last_round = !args.follow || end.is_some_and(|end| now() > end);
+        while let Some(mut event) = events.next_event()? {
             settings.enrich(&mut event, geoip.as_ref());
             printer.print(&event)?;
             is_empty = false;
         }
         printer.flush()?;
-        events.filter.ensure_user_is_known()?;
+        // A name that neither resolves nor stands in the journal is taken for a typo.
+        if let Some(name) = &unknown_name {
+            ensure!(events.has_met_user, "there is no user named \"{name}\"");
+        }
         if is_last_round {
             break;
         }
@@ -103,62 +110,18 @@ fn nothing_found(since: Option<Time>, until: Option<Time>) -> String {
     format!("No events{}{to_come}{}.", bound("since", since), bound("until", until))
 }
 
-/// The events to print: the last few, if `--lines` asks for that, and then the rest of the journal.
-struct Events {
-    last: VecDeque<Event>,
-    history: History,
-    filter: Filter,
-    end: Time,
-    follows: bool,
-}
-
-impl Events {
-    fn open(
-        context: &Context,
-        args: &Args,
-        filter: Filter,
-        since: Time,
-        end: Time,
-    ) -> Result<Events> {
-        // A bar would be drawn among the lines, if they go to the terminal as they are read.
-        let shows_progress = args.lines.is_some() || !std::io::stdout().is_terminal();
-        // The last day usually has enough lines, and saves reading the others.
-        let start = args.lines.map_or(since, |_| since.max(end.min(now()) - Span::DAY));
-        let history = History::open(context, start, shows_progress)?;
-        let mut events =
-            Events { last: VecDeque::new(), history, filter, end, follows: args.follow };
-        if let Some(lines) = args.lines {
-            events.keep_last(lines)?;
-            if events.last.len() < lines && start > since {
-                events.history = History::open(context, since, shows_progress)?;
-                events.keep_last(lines)?;
-            }
-        }
-        Ok(events)
+/// With the name that was typed, if it does not resolve.
+fn filter(context: &Context, args: &Args) -> Result<(Filter, Option<String>)> {
+    let (user, source) = args.whom.split()?;
+    let (mut names, mut unknown_name) = (Vec::new(), None);
+    if let Some(typed) = user {
+        let account = context.engine.account(typed.as_bytes())?;
+        unknown_name = account.uid.is_none().then(|| text::inert(typed.as_bytes()));
+        names.push(account.name);
+        names.extend(unknown_name.iter().flat_map(|it| [it.clone(), it.to_lowercase()]));
     }
-
-    fn keep_last(&mut self, lines: usize) -> Result<()> {
-        self.last.clear();
-        while let Some(event) = self.read()? {
-            self.last.push_back(event);
-            if self.last.len() > lines {
-                self.last.pop_front();
-            }
-        }
-        Ok(())
-    }
-
-    fn next(&mut self) -> Result<Option<Event>> {
-        self.last.pop_front().map_or_else(|| self.read(), |event| Ok(Some(event)))
-    }
-
-    fn read(&mut self) -> Result<Option<Event>> {
-        loop {
-            let history = &mut self.history;
-            match if self.follows { history.next_written()? } else { history.next_event()? } {
-                Some(event) if !self.filter.admits(&event) || event.time > self.end => {}
-                event => return Ok(event),
-            }
-        }
-    }
+    let network = source.and_then(|source| source.parse().ok());
+    let source = source.filter(|_| network.is_none()).map(|it| context.source(it)).transpose()?;
+    let (source, kinds) = (source.map(|it| it.to_string()), args.event.clone());
+    Ok((Filter { names, network, source, kinds, ..Filter::default() }, unknown_name))
 }

@@ -2,13 +2,13 @@
 
 use std::io::{self, Write};
 
-use anstyle::{AnsiColor, Style};
-use tierlock_journal::{Event, Level};
+use anstyle::Style;
+use tierlock_journal::Event;
 use tierlock_policy::Time;
 use tierlock_system::text;
 
-use super::story::Story;
-use crate::output::{self, BAD, HEADING, Stdout};
+use super::story::{Story, style, what_happened};
+use crate::output::{self, HEADING, Stdout};
 
 pub enum Printer {
     Table { out: Stdout, needs_header: bool },
@@ -129,9 +129,12 @@ fn write_row(out: &mut impl Write, event: &Event, with_header: bool) -> io::Resu
         ("location=", event.location.clone()),
         ("", event.observed.then(|| "(observed)".into())),
     ];
+    // The words come last, and can spell no key, so that scripts find the fields as ever.
+    let words = text::inert_up_to(what_happened(event).as_bytes(), 1000).replace('=', "\\x3d");
     let details: Vec<String> = details
         .into_iter()
         .filter_map(|(key, value)| Some(key.to_owned() + &text::field(&value?)))
+        .chain([format!("# {words}")])
         .collect();
     let [user, source, service] = [&event.user, &event.source, &event.service]
         .map(|it| text::field(it.as_deref().unwrap_or("-")));
@@ -139,12 +142,4 @@ fn write_row(out: &mut impl Write, event: &Event, with_header: bool) -> io::Resu
         style(event.level),
         [&event.time.to_second(), event.event.name(), &user, &source, &service, &details.join(" ")],
     )
-}
-
-pub fn style(level: Level) -> Style {
-    match level {
-        Level::Info => Style::new(),
-        Level::Warning => AnsiColor::Yellow.on_default(),
-        Level::High | Level::Critical => BAD,
-    }
 }

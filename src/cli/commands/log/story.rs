@@ -1,11 +1,11 @@
 //! Events in words and local time, for a person at a terminal.
 
-use tierlock_journal::{Event, Kind};
-use tierlock_policy::{Cause, Code, Factor};
+use anstyle::{AnsiColor, Style};
+use tierlock_journal::{Event, Kind, Level};
+use tierlock_policy::{Cause, Circle, Code, Factor};
 use tierlock_system::text;
 
-use super::printer::style;
-use crate::output::{HEADING, count, paint};
+use crate::output::{BAD, HEADING, count, paint};
 use crate::{layout, screen, words};
 
 #[derive(Default)]
@@ -18,11 +18,13 @@ impl Story {
     pub fn tell(&mut self, event: &Event) -> String {
         let [user, source] =
             [&event.user, &event.source].map(|it| text::field(it.as_deref().unwrap_or("-")));
+        let user =
+            if event.uid.is_none() && user.starts_with('?') { "(no such user)" } else { &user };
         let columns = format!("{} {user:17} {source:15} ", screen::local(event.time, "%T"));
         let notes = [
             event.service.clone().filter(|_| event.event.is_attempt()),
             event.location.clone(),
-            event.observed.then(|| "observed only".into()),
+            event.observed.then(|| "observe mode, so nobody is refused".into()),
         ];
         let notes: Vec<_> = notes.into_iter().flatten().collect();
         let notes = if notes.is_empty() { "".into() } else { format!(" ({})", notes.join(", ")) };
@@ -39,41 +41,51 @@ impl Story {
     }
 }
 
-fn what_happened(event: &Event) -> String {
+pub fn what_happened(event: &Event) -> String {
+    let place = match event.source.as_deref().and_then(|it| it.split_once(':')) {
+        Some(("host", _)) => "host",
+        Some(("local", _)) => "local user",
+        _ => "address",
+    };
     let attempts = event.attempts.unwrap_or(0);
     let by = event.by.as_ref().map_or(String::new(), |by| format!(" by {by}"));
     match event.event {
         Kind::LoginSuccess => "logged in".into(),
         Kind::SuccessAfterFailures => format!("logged in after {}", count(attempts, "failure")),
-        Kind::NeighboursNoted => "this network is now neighbours".into(),
-        Kind::NewSource => "this source is now familiar".into(),
+        Kind::NeighboursNoted => {
+            "this network is now known: guesses from elsewhere cannot lock it out".into()
+        }
+        Kind::NewSource => format!("first login from this {place}"),
         Kind::LoginFailed if attempts > 1 => format!("{}, {attempts} so far", failure(event)),
         Kind::LoginFailed => failure(event),
         Kind::LoginRefused => match (event.code, &event.reason) {
-            (Some(Code::Source), _) => "refused: source locked".into(),
+            (Some(Code::Source), _) => format!("refused: {place} locked"),
             (Some(_), _) => "refused: account locked".into(),
             (None, reason) => {
-                format!("refused: {}", reason.as_deref().unwrap_or("no reason given"))
+                format!(
+                    "refused: {}",
+                    reason.as_deref().map_or("no reason given".into(), spelled_out)
+                )
             }
         },
         Kind::WouldBeRefused => "logged in, and would have been refused".into(),
         Kind::CounterReset if event.subject().is_none() => format!("everything reset{by}"),
-        Kind::CounterReset => format!("counter reset{by}"),
-        Kind::TrustExtended => "trusted, so given more attempts".into(),
+        Kind::CounterReset => format!("failures cleared{by}"),
+        Kind::TrustExtended => "given more attempts, as this network is trusted".into(),
         Kind::LockedTemporarily
         | Kind::LockedForADay
         | Kind::LockedPermanently
-        | Kind::LockedManually => format!("account locked {}", term(event)),
-        Kind::SourceLocked => format!("source locked {}", term(event)),
+        | Kind::LockedManually => format!("account locked {}{}", term(event), against(event)),
+        Kind::SourceLocked => format!("{place} locked {}", term(event)),
         Kind::SecondFactorLock if event.cause == Cause::FailedLogins => {
             "the lock is for the second factor".into()
         }
         Kind::SecondFactorLock => "the lock is for wrong codes".into(),
-        Kind::DistributedAttack => "guessed at from many sources".into(),
+        Kind::DistributedAttack => "guessed at from many addresses at once".into(),
         Kind::UnlockedByTime => "the account's lock ran out".into(),
         Kind::UnlockedManually => format!("account unlocked{by}"),
-        Kind::SourceUnlocked if by.is_empty() => "the source's lock ran out".into(),
-        Kind::SourceUnlocked => format!("source unlocked{by}"),
+        Kind::SourceUnlocked if by.is_empty() => format!("the lock on this {place} ran out"),
+        Kind::SourceUnlocked => format!("{place} unlocked{by}"),
         Kind::SuspiciousActivity => {
             let reason = event.reason.as_ref().map_or(String::new(), |it| format!(": {it}"));
             format!("suspicious activity{reason}")
@@ -82,8 +94,23 @@ fn what_happened(event: &Event) -> String {
         Kind::DataErased => format!("a person's data erased{by}"),
         Kind::Summary => {
             let (kind, number) = event.weight();
-            format!("{} more {kind}, left out", screen::grouped(number))
+            let (number, kind) = (screen::grouped(number), spelled_out(kind.name()));
+            format!("{number} more of \"{kind}\", left out to save room")
         }
+    }
+}
+
+/// "wrong role" for WRONG_ROLE.
+fn spelled_out(name: &str) -> String {
+    name.replace('_', " ").to_lowercase()
+}
+
+/// Most locks leave the owner's usual places open.
+fn against(event: &Event) -> &'static str {
+    match event.circle {
+        _ if event.source.as_ref().is_some_and(|it| it.starts_with("service:")) => "",
+        Some(Circle::Strangers) => " against strangers",
+        _ => "",
     }
 }
 
@@ -91,10 +118,10 @@ fn failure(event: &Event) -> String {
     match (event.reason.as_deref(), event.factor) {
         (Some("INVALID_PASSWORD"), _) => "wrong password".into(),
         (Some("INVALID_OTP"), _) => "wrong code".into(),
-        (Some(Event::NOTHING_ASKED), _) => "failed with nothing asked".into(),
+        (Some(Event::NOTHING_ASKED), _) => "failed before anything was asked".into(),
         (Some(Event::UNREPORTED) | None, Some(Factor::Otp)) => "second factor failed".into(),
         (Some(Event::UNREPORTED) | None, _) => "login failed".into(),
-        (Some(reason), _) => format!("failed: {reason}"),
+        (Some(reason), _) => format!("failed: {}", spelled_out(reason)),
     }
 }
 
@@ -108,5 +135,13 @@ fn term(event: &Event) -> String {
         (Some(by), Some(reason)) => format!("{length}, by {by}: {reason}"),
         (Some(by), None) => format!("{length}, by {by}"),
         _ => length,
+    }
+}
+
+pub fn style(level: Level) -> Style {
+    match level {
+        Level::Info => Style::new(),
+        Level::Warning => AnsiColor::Yellow.on_default(),
+        Level::High | Level::Critical => BAD,
     }
 }

@@ -3,10 +3,10 @@
 use std::io::IsTerminal;
 
 use tierlock_config::Config;
+use tierlock_history::report::{Attempts, Observed, Ranked, Report};
 use tierlock_policy::Time;
 
-use super::observed::Observed;
-use super::tally::{Attempts, Ranked, Report};
+use super::chart;
 use crate::output::{self, count};
 use crate::screen::{self, paragraph};
 
@@ -48,8 +48,8 @@ pub fn render(report: &Report, config: &Config) -> String {
     ))];
     let legend = ["succeeded", "failed", refusal];
     sections.push(match is_terminal() {
-        true => report.minutes.fitted().draw_fitted(legend),
-        false => report.timeline.draw_whole(legend),
+        true => chart::draw_fitted(&report.minutes.fitted(), legend),
+        false => chart::draw_whole(&report.timeline, legend),
     });
     sections.extend(ranking(["ACCOUNT", column], &report.top_accounts));
     sections.extend(ranking(["SOURCE", column], &report.top_sources));
@@ -123,9 +123,13 @@ fn suggestion(report: &Report) -> Option<String> {
         0 => String::new(),
         more => format!(", and {} for much of it", count(more, "other account")),
     };
+    let effect = match preset {
+        "internet" => "shuts out a stranger's address before the account",
+        _ => "keeps it open, at the price of more guesses, so it is for strong passwords",
+    };
     let advice = prose(format!(
-        "Strangers kept {} locked for {:.0}% of this time{others}. The {preset} preset shuts out \
-         a stranger's address before the account. `tierlock simulate` shows what it would have \
+        "Strangers kept {} locked for {:.0}% of this time{others}. The {preset} preset \
+         {effect}. `tierlock simulate` shows what it would have \
          done here, and this line at the top of the policy file turns it on:",
         worst.user,
         worst.locked_share * 100.0,

@@ -2,21 +2,20 @@
 
 use std::cmp::Reverse;
 
-use tierlock_admin::status::{AccountStatus, CounterStatus, LockStatus, SourceStatus};
-use tierlock_policy::{Circle, Factor, Span};
+use tierlock_admin::status::{AccountStatus, CounterStatus, LockStatus, Refusal, SourceStatus};
+use tierlock_policy::{Circle, Code, Factor, Span};
 use tierlock_system::now;
 
-use super::plain::state;
 use crate::output::{BAD, GOOD, count, paint};
 use crate::{layout, screen, words};
 
 /// More would push the locks off the screen.
 const MOST_ROWS: usize = 6;
 
-pub fn account(account: &AccountStatus) -> String {
+pub fn account(account: &AccountStatus, is_off: bool) -> String {
     let mut open = account.open_from.clone();
     let open = if account.locked {
-        open.extend(account.open_circles.iter().map(|circle| plural(*circle)));
+        open.extend(account.open_circles.iter().map(|circle| words::plural(*circle)));
         match open.is_empty() {
             true => "No source is open.".into(),
             false => format!("Still open to: {}", paint(GOOD, open.join(", "))),
@@ -25,15 +24,17 @@ pub fn account(account: &AccountStatus) -> String {
         format!("Familiar: {}", if open.is_empty() { "none".into() } else { open.join(", ") })
     };
     let locks = account.locks.iter().map(|it| lock(it, Some(shut_out(it, account))));
-    let sections = [format!("{} is {}.\n{open}", account.user, state(account.locked))];
-    finish(sections.into_iter().chain(locks).chain(counters(&account.sources)).collect())
+    let is_refused = !is_off && account.refusals.iter().any(|it| !it.ended_by.is_empty());
+    let but = if is_refused && !account.locked { ", but not from everywhere" } else { "" };
+    let head = format!("{} {}{but}.\n{open}", account.user, words::state(account.locked, is_off));
+    let sections = [head].into_iter().chain(locks).chain(refusals(&account.refusals));
+    finish(sections.chain(counters(&account.sources)).collect())
 }
 
-pub fn source(source: &SourceStatus) -> String {
-    let failures = count(source.failures, "failure");
-    let mut sections =
-        vec![format!("{} is {}, with {failures}.", source.source, state(source.locked))];
-    sections.extend(source.locks.iter().map(|it| lock(it, None)));
+pub fn source(source: &SourceStatus, is_off: bool) -> String {
+    let mut sections = vec![format!("{}.", words::source_state(source, is_off))];
+    sections.extend(source.locks.iter().take(MOST_ROWS).map(|it| lock(it, None)));
+    sections.extend(more(source.locks.len()));
     let mut accounts: Vec<_> = source.accounts.iter().collect();
     accounts.sort_by_key(|(_, failures)| Reverse(**failures));
     let rows = accounts.iter().map(|(user, failures)| [user.to_string(), failures.to_string()]);
@@ -79,15 +80,36 @@ fn shut_out(lock: &LockStatus, account: &AccountStatus) -> String {
     if lock.by.is_some() {
         return "everyone but root at the console".into();
     }
-    let earners = lock.earned_by.iter().filter(|_| lock.circle == Circle::Familiar).cloned();
+    let earners = lock
+        .earned_by
+        .iter()
+        .filter(|it| lock.circle == Circle::Familiar || it.starts_with("service:"))
+        .cloned();
     let circles = [Circle::LocalUsers, Circle::Neighbours, Circle::Strangers].into_iter();
     let circles = circles.filter(|it| *it >= lock.circle && !account.open_circles.contains(it));
-    let all: Vec<_> = earners.chain(circles.map(plural)).collect();
+    let all: Vec<_> = earners.chain(circles.map(words::plural)).collect();
     if all.is_empty() { "the sources that earned it".into() } else { words::list(&all) }
 }
 
-pub fn plural(circle: Circle) -> String {
-    format!("{}s", words::circle(circle))
+/// Each with the commands that would let the account in from there.
+fn refusals(refusals: &[Refusal]) -> Option<String> {
+    let lines = refusals.iter().take(MOST_ROWS).map(|it| {
+        let what = if it.code == Some(Code::Source) { "the address" } else { "the account" };
+        let (times, last) = (count(it.count, "time"), words::stamp(&it.last));
+        let fact =
+            format!("{} ({}), {times}, last at {last}: {what} was locked.", it.source, it.service);
+        let cure = match it.ended_by.as_slice() {
+            [] => "That has ended.".into(),
+            commands => format!("To end it: `{}`", commands.join("` and `")),
+        };
+        format!("{}\n{}", layout::hanging("  ", &fact), layout::hanging("    ", &cure))
+    });
+    let lines: Vec<_> = lines.chain(more(refusals.len()).map(|it| format!("  {it}"))).collect();
+    (!refusals.is_empty()).then(|| format!("Refused in the last day, from:\n{}", lines.join("\n")))
+}
+
+fn more(rows: usize) -> Option<String> {
+    (rows > MOST_ROWS).then(|| format!("and {} more; add `| less` to see all", rows - MOST_ROWS))
 }
 
 fn counters(counters: &[CounterStatus]) -> Option<String> {
@@ -108,9 +130,6 @@ fn counters(counters: &[CounterStatus]) -> Option<String> {
 }
 
 fn short_table<const N: usize>(header: [&str; N], rows: Vec<[String; N]>) -> Option<String> {
-    let rest = match rows.len().saturating_sub(MOST_ROWS) {
-        0 => String::new(),
-        rest => format!("\nand {rest} more; add `| less` to see all"),
-    };
+    let rest = more(rows.len()).map_or(String::new(), |more| format!("\n{more}"));
     (!rows.is_empty()).then(|| screen::table(header, rows.into_iter().take(MOST_ROWS)) + &rest)
 }

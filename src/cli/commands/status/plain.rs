@@ -1,29 +1,62 @@
 //! The tables that a pipe gets. Scripts read them, so they keep their form.
 
-use tierlock_admin::status::{AccountStatus, LockStatus, SourceStatus};
+use std::io::Write;
 
-use super::{Status, failures_of};
-use crate::output::{BAD, GOOD, count, paint, table, time_left};
-use crate::words;
+use anyhow::Result;
+use tierlock_admin::ask;
+use tierlock_admin::status::{AccountStatus, LockStatus, SourceStatus, Wanted};
+use tierlock_engine::Engine;
+use tierlock_store::Among;
 
-pub(super) fn render(status: &Status, only_locked: bool) -> String {
-    let sections = match status {
-        Status::Account(account) => render_account(account),
-        Status::Source(source) => render_source(source),
-        Status::All { accounts, sources } => vec![
-            overview("USER", accounts.iter().map(|it| (&it.user, &it.locks, failures_of(it)))),
-            overview("SOURCE", sources.iter().map(|it| (&it.source, &it.locks, it.failures))),
-        ],
-    };
-    let sections: Vec<String> = sections.into_iter().flatten().collect();
-    match sections.is_empty() {
-        true if only_locked => "Nothing is locked.".into(),
-        true => "Nothing is locked, and no failures are counted.".into(),
-        false => sections.join("\n\n"),
+use crate::output::{self, BAD, GOOD, LongTable, paint, table, time_left};
+use crate::words::{self, cause, scoped};
+
+pub fn print_all(engine: &Engine, only_locked: bool, is_off: bool, notice: &str) -> Result<()> {
+    let wanted = if only_locked { Wanted::Locked } else { Wanted::Both };
+    let accounts =
+        overview(engine, "USER", &[Among::Accounts, Among::UnknownNames], wanted, is_off)?;
+    let sources = overview(engine, "SOURCE", &[Among::Sources], wanted, is_off)?;
+    let mut out = output::stdout();
+    match [accounts, sources].iter().filter(|it| !it.is_empty()).collect::<Vec<_>>().as_slice() {
+        [] if only_locked => write!(out, "Nothing is locked.")?,
+        [] => write!(out, "Nothing is locked, and no failures are counted.")?,
+        [first, rest @ ..] => {
+            write!(out, "{first}")?;
+            rest.iter().try_for_each(|table| write!(out, "\n\n{table}"))?;
+        }
     }
+    Ok(writeln!(out, "{notice}").and_then(|()| out.flush())?)
 }
 
-fn render_account(account: &AccountStatus) -> Vec<Option<String>> {
+/// What is locked comes first.
+fn overview(
+    engine: &Engine,
+    title: &str,
+    among: &[Among],
+    wanted: Wanted,
+    is_off: bool,
+) -> Result<LongTable<6>> {
+    let mut table = LongTable::new([title, "STATE", "FAILURES", "LEFT", "SINCE", "WHY"]);
+    for entry in among.iter().flat_map(|among| ask::entries(engine, *among, wanted)) {
+        let entry = entry?;
+        let lock = entry.locks().first();
+        let state = match lock {
+            Some(_) if is_off => "off".into(),
+            Some(_) => paint(BAD, "locked"),
+            None => paint(GOOD, "open"),
+        };
+        let [why, since, left] = lock.map_or_else(Default::default, |lock| {
+            [cause(lock), lock.since.clone(), time_left(lock.remaining_seconds)]
+        });
+        table.add(
+            lock.is_some(),
+            [entry.name().into(), state, entry.failures().to_string(), left, since, why],
+        );
+    }
+    Ok(table)
+}
+
+pub fn account(account: &AccountStatus, is_off: bool) -> String {
     let counters = account.sources.iter().map(|it| {
         [
             scoped(&it.source, &it.scope),
@@ -43,23 +76,32 @@ fn render_account(account: &AccountStatus) -> Vec<Option<String>> {
         (true, open) => format!("Still open from: {}", paint(GOOD, open)),
         (false, open) => format!("Familiar: {open}"),
     };
-    vec![
-        Some(format!("{} is {}", account.user, state(account.locked))),
+    let refusals = account.refusals.iter().map(|it| {
+        let cure = if it.ended_by.is_empty() { "-".into() } else { it.ended_by.join("; ") };
+        [it.source.clone(), it.service.clone(), it.count.to_string(), it.last.clone(), cure]
+    });
+    let refused = ["REFUSED FROM", "SERVICE", "TIMES", "LAST", "ENDED BY"];
+    join([
+        Some(format!("{} {}", account.user, words::state(account.locked, is_off))),
         lock_table(&account.locks),
         (!account.sources.is_empty()).then(|| table(header, counters)),
         Some(open),
-    ]
+        (!account.refusals.is_empty()).then(|| table(refused, refusals)),
+    ])
 }
 
-fn render_source(source: &SourceStatus) -> Vec<Option<String>> {
-    let failures = count(source.failures, "failure");
+pub fn source(source: &SourceStatus, is_off: bool) -> String {
     let accounts =
         source.accounts.iter().map(|(user, failures)| [user.clone(), failures.to_string()]);
-    vec![
-        Some(format!("{} is {}, with {failures}", source.source, state(source.locked))),
+    join([
+        Some(words::source_state(source, is_off)),
         lock_table(&source.locks),
         (!source.accounts.is_empty()).then(|| table(["USER", "FAILURES"], accounts)),
-    ]
+    ])
+}
+
+fn join(sections: impl IntoIterator<Item = Option<String>>) -> String {
+    sections.into_iter().flatten().collect::<Vec<_>>().join("\n\n")
 }
 
 fn lock_table(locks: &[LockStatus]) -> Option<String> {
@@ -73,39 +115,4 @@ fn lock_table(locks: &[LockStatus]) -> Option<String> {
         ]
     });
     (!locks.is_empty()).then(|| table(["LOCK", "WHY", "SINCE", "UNTIL", "LEFT"], rows))
-}
-
-fn overview<'a>(
-    title: &str,
-    entries: impl ExactSizeIterator<Item = (&'a String, &'a Vec<LockStatus>, usize)>,
-) -> Option<String> {
-    let is_empty = entries.len() == 0;
-    let rows = entries.map(|(name, locks, failures)| {
-        let [why, since, left] = locks.first().map_or_else(Default::default, |lock| {
-            [cause(lock), lock.since.clone(), time_left(lock.remaining_seconds)]
-        });
-        [name.clone(), state(!locks.is_empty()), failures.to_string(), left, since, why]
-    });
-    (!is_empty).then(|| table([title, "STATE", "FAILURES", "LEFT", "SINCE", "WHY"], rows))
-}
-
-pub(super) fn state(is_locked: bool) -> String {
-    if is_locked { paint(BAD, "locked") } else { paint(GOOD, "open") }
-}
-
-/// Why there is a lock, in a few words.
-pub fn cause(lock: &LockStatus) -> String {
-    let cause = match lock.by {
-        Some(_) => words::why(lock),
-        None => format!("{}: {}", lock.rule, words::why(lock)),
-    };
-    let cause = lock.network.iter().fold(cause, |cause, it| format!("on {it} {cause}"));
-    match lock.services.as_slice() {
-        [] => scoped(&cause, &lock.scope),
-        services => format!("{cause} (only for {}, {})", services.join(", "), lock.scope),
-    }
-}
-
-fn scoped(text: &str, scope: &str) -> String {
-    if scope == "host" { text.into() } else { format!("{text} ({scope})") }
 }

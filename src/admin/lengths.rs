@@ -1,14 +1,27 @@
-//! Lengths of time that parse, and yet may not mean what their writer thinks.
+//! Lengths of time in words, and those that parse and yet may not mean what their writer thinks.
 
 use tierlock_config::{Document, Invalid};
 use tierlock_policy::Span;
+use tierlock_system::text::count;
 
-use crate::words;
+/// "15 minutes", "24 hours", "30 days": to the nearest of the largest unit that is exact enough.
+pub fn in_words(span: Span) -> String {
+    if span == Span::FOREVER {
+        return "forever".into();
+    }
+    let units = [(Span::DAY, "day"), (Span::HOUR, "hour"), (Span::MINUTE, "minute")];
+    let fits = |(unit, _): &(Span, _)| span >= *unit * 2 || (span == *unit && span < Span::DAY);
+    let (unit, name) = units.into_iter().find(fits).unwrap_or((Span::SECOND, "second"));
+    count((span.0 + unit.0 / 2) / unit.0, name)
+}
 
-/// For the command line, where the writer is there to be asked.
-pub fn unambiguous(text: &str) -> Result<Span, String> {
+/// A length from the command line, with what to say of it if it has two meanings.
+pub fn read(text: &str) -> Result<(Span, Option<String>), String> {
     let span = text.parse()?;
-    ambiguity(text).map_or(Ok(span), |advice| Err(format!("{text:?} is ambiguous: {advice}")))
+    Ok((
+        span,
+        ambiguity(text).map(|advice| format!("{text:?} is read as {}: {advice}", in_words(span))),
+    ))
 }
 
 /// A file must go on loading, so its doubtful lengths get a warning each, with file and line.
@@ -38,7 +51,7 @@ pub fn doubt(key: &str, text: &str) -> Option<String> {
         "lock" | "within" | "window" | "reset_after" | "familiar_for" | "keep" => ambiguity(text)?,
         _ => return None,
     };
-    Some(format!("is read as {}: {advice}", words::length(span)))
+    Some(format!("is read as {}: {advice}", in_words(span)))
 }
 
 /// `M` is minutes here and months to systemd. "never" may say that a thing has no end, or no start.
@@ -51,4 +64,25 @@ fn ambiguity(text: &str) -> Option<&'static str> {
 
 fn is_never(text: &str) -> bool {
     text.trim().eq_ignore_ascii_case("never")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_length_is_one_number_and_a_word() {
+        let lengths = [
+            ("1s", "1 second"),
+            ("90s", "90 seconds"),
+            ("14m 59s", "15 minutes"),
+            ("1h", "1 hour"),
+            ("90m", "90 minutes"),
+            ("24h", "24 hours"),
+            ("719h 59m 59s", "30 days"),
+        ];
+        for (text, expected) in lengths {
+            assert_eq!(in_words(text.parse().unwrap()), expected);
+        }
+    }
 }

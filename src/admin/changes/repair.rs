@@ -10,6 +10,7 @@ use tierlock_store::Reach;
 use tierlock_store::{Ledger, Result};
 use tierlock_system::{now, users as identity};
 
+use super::common::{in_batches, locks_of};
 use crate::status::origin_of;
 
 #[derive(serde::Serialize)]
@@ -35,11 +36,7 @@ pub fn repair(engine: &Engine) -> Result<Repaired> {
         engine.log.note_fault(fault);
     }
     let history = read_history(engine)?;
-    let logins = history.logins(engine)?;
-    let locks_restored = engine.store.change(Reach::All, |ledger| {
-        logins.iter().try_for_each(|(it, scope, at)| ledger.note_past_login(it, *scope, *at))?;
-        history.restore_locks(ledger)
-    })?;
+    let locks_restored = history.restore(engine)?;
     Ok(Repaired { set_aside, locks_restored, accounts_with_logins: history.logins.len() })
 }
 
@@ -104,38 +101,39 @@ impl History {
         }
     }
 
-    /// Oldest first, under today's policy.
-    fn logins(&self, engine: &Engine) -> Result<Vec<(Attempt, Scope, Time)>> {
-        let (policy, mut logins) = (engine.config.policy(), Vec::new());
+    /// Returns how many locks the store lacked. The logins come first, so no lock misses them.
+    fn restore(&self, engine: &Engine) -> Result<usize> {
+        let mut logins = Vec::new();
         for ((account, scope), known) in &self.logins {
             let member = engine.membership(account)?;
+            // Oldest first, under today's policy.
             for Visit { source, at, .. } in known.logins.iter().rev() {
-                let login =
-                    policy.attempt(account.clone(), &member, &origin_of(source, account, ""));
+                let origin = origin_of(source, account, "");
+                let login = engine.config.policy().attempt(account.clone(), &member, &origin);
                 logins.push((Attempt { source: source.clone(), ..login }, *scope, *at));
             }
         }
-        Ok(logins)
+        in_batches(engine, logins, |ledger, (it, scope, at)| {
+            ledger.note_past_login(it, *scope, *at)
+        })?;
+        let restored =
+            in_batches(engine, &self.locks, |ledger, (subject, locks)| -> Result<usize> {
+                locks.iter().map(|(scope, lock)| restore_lock(ledger, subject, *scope, lock)).sum()
+            })?;
+        Ok(restored.into_iter().sum::<usize>())
     }
+}
 
-    /// Returns how many locks the store lacked.
-    fn restore_locks(&self, ledger: &mut Ledger) -> Result<usize> {
-        let mut restored = 0;
-        for (subject, locks) in &self.locks {
-            for (scope, lock) in locks {
-                let held = match subject {
-                    Subject::Account(account) => ledger.account(account, *scope)?.tally.locks,
-                    Subject::Source(source) => ledger.source(source, *scope)?.locks,
-                };
-                // By rule and not by date, which changes when the clock is set back.
-                if held
-                    .iter()
-                    .all(|held| (&held.rule, &held.earned_by) != (&lock.rule, &lock.earned_by))
-                {
-                    restored += ledger.impose(subject, *scope, lock)?.len();
-                }
-            }
-        }
-        Ok(restored)
+fn restore_lock(
+    ledger: &mut Ledger,
+    subject: &Subject,
+    scope: Scope,
+    lock: &Lock,
+) -> Result<usize> {
+    // By rule and not by date, which changes when the clock is set back.
+    let is_same = |held: &Lock| (&held.rule, &held.earned_by) == (&lock.rule, &lock.earned_by);
+    match locks_of(ledger, subject, scope)?.iter().any(is_same) {
+        true => Ok(0),
+        false => Ok(ledger.impose(subject, scope, lock)?.len()),
     }
 }

@@ -1,19 +1,18 @@
 //! Sums up a stream of events in bounded memory.
 
-use std::collections::HashMap;
-
 use serde::Serialize;
 use tierlock_journal::false_locks::FalseLocks;
 use tierlock_journal::{Event, Kind};
 use tierlock_policy::Time;
 use tierlock_system::text;
 
-use super::chart::{Minutes, Timeline};
+use super::attempts::{Attempts, Ranked, Ranking};
 use super::observed::Observed;
 use super::siege::{Siege, Sieges};
+use super::timeline::{Minutes, Timeline};
 
-const TOP: usize = 10;
-const MOST_NAMES: usize = 40_000;
+/// The one row for all the names that are known only by a hash.
+const INVENTED_NAMES: &str = "(no such user)";
 const MOST_FALSE_LOCKS: usize = 1000;
 
 #[derive(Default, Serialize)]
@@ -39,91 +38,12 @@ pub struct Report {
     pub suggested_preset: Option<&'static str>,
 }
 
-#[derive(Clone, Copy, Default, Serialize)]
-pub struct Attempts {
-    pub succeeded: u64,
-    pub failed: u64,
-    pub refused: u64,
-}
-
-#[derive(Serialize)]
-pub struct Ranked {
-    pub name: String,
-    #[serde(flatten)]
-    pub attempts: Attempts,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub location: Option<String>,
-}
-
 #[derive(Serialize)]
 pub struct FalseLock {
     pub user: String,
     pub lifted: String,
     pub by: String,
     pub source: String,
-}
-
-impl Attempts {
-    pub fn total(&self) -> u64 {
-        self.succeeded.saturating_add(self.bad())
-    }
-
-    pub fn merge(&mut self, other: &Attempts) {
-        self.add(Kind::LoginSuccess, other.succeeded);
-        self.add(Kind::LoginFailed, other.failed);
-        self.add(Kind::LoginRefused, other.refused);
-    }
-
-    fn bad(&self) -> u64 {
-        self.failed.saturating_add(self.refused)
-    }
-
-    fn add(&mut self, kind: Kind, count: u64) {
-        let sum = match kind {
-            Kind::LoginFailed => &mut self.failed,
-            Kind::LoginRefused => &mut self.refused,
-            _ => &mut self.succeeded,
-        };
-        *sum = sum.saturating_add(count);
-    }
-}
-
-#[derive(Default)]
-struct Ranking {
-    names: HashMap<Box<str>, Attempts>,
-    has_dropped: bool,
-}
-
-impl Ranking {
-    fn add(&mut self, name: Option<&str>, kind: Kind) {
-        let Some(name) = name else { return };
-        if let Some(attempts) = self.names.get_mut(name) {
-            return attempts.add(kind, 1);
-        }
-        if self.names.len() >= MOST_NAMES {
-            self.drop_the_quiet_half();
-        }
-        self.names.entry(name.into()).or_default().add(kind, 1);
-    }
-
-    fn drop_the_quiet_half(&mut self) {
-        let mut counts: Vec<u64> = self.names.values().map(Attempts::bad).collect();
-        let median = *counts.select_nth_unstable(MOST_NAMES / 2).1;
-        self.names.retain(|_, attempts| attempts.bad() > median);
-        self.has_dropped = true;
-    }
-
-    fn top(self) -> Vec<Ranked> {
-        let mut names: Vec<_> =
-            self.names.into_iter().filter(|(_, attempts)| attempts.bad() > 0).collect();
-        names.sort_unstable_by(|a, b| (b.1.bad(), &a.0).cmp(&(a.1.bad(), &b.0)));
-        let ranked = |(name, attempts): (Box<str>, _)| Ranked {
-            name: text::inert(&*name),
-            attempts,
-            location: None,
-        };
-        names.into_iter().take(TOP).map(ranked).collect()
-    }
 }
 
 pub struct Tally {
@@ -151,7 +71,10 @@ impl Tally {
                 report.attempts.add(kind, count);
                 report.summarised += event.summarised.map_or(0, |_| count);
                 report.minutes.at(event.time.min(self.now)).add(kind, count);
-                self.accounts.add(event.user.as_deref(), kind);
+                let is_hash = |name: &str| event.uid.is_none() && name.starts_with('?');
+                let name =
+                    event.user.as_deref().map(|it| if is_hash(it) { INVENTED_NAMES } else { it });
+                self.accounts.add(name, kind);
                 self.sources.add(event.source.as_deref(), kind);
             }
             _ => {}
