@@ -1,19 +1,11 @@
-//! `tierlock`, the administrator's command.
+//! `tierlock`, the administrator's command. It reads flags and prints; the work is
+//! done in other crates.
 
 #![forbid(unsafe_code)]
 
 mod commands;
-mod completion;
-mod context;
-mod enrich;
-mod layout;
-mod names;
-mod options;
+mod flags;
 mod output;
-mod progress;
-mod screen;
-mod when;
-mod words;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -23,15 +15,12 @@ use clap::{CommandFactory, Parser, Subcommand};
 use tierlock_store::Fault;
 use tierlock_system::text;
 
-use crate::commands::{
-    check, compat, config, forget, import, lock, log, monitor, notify, repair, report, reset,
-    status,
-};
-use crate::options::Options;
+use crate::commands::*;
+use crate::flags::{Options, completion};
 
 /// Shows and lifts the locks of pam_tierlock.
 #[derive(Parser)]
-#[command(name = "tierlock", version, term_width = layout::help_width())]
+#[command(name = "tierlock", version, term_width = output::screen::help_width())]
 pub struct Cli {
     /// Policy file [default: /etc/security/tierlock.toml]
     #[arg(long, global = true, value_name = "FILE", display_order = 100)]
@@ -66,12 +55,12 @@ enum Command {
     /// Chart attempts over time, with the top accounts and sources
     Report(report::Args),
     /// Replay past logs under several policies, and change nothing
-    Simulate(commands::simulate::Args),
+    Simulate(simulate::Args),
     /// Check the config, the store, permissions and every PAM stack: exit 1 on a fault
-    Doctor(commands::doctor::Args),
+    Doctor(doctor::Args),
     /// Turn the module on or off in the PAM stacks
     #[command(subcommand)]
-    Setup(commands::setup::Command),
+    Setup(setup::Command),
     /// Carry over what this host already knows
     #[command(subcommand)]
     Import(import::Command),
@@ -147,9 +136,9 @@ fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Command::Monitor(args) => Ok(monitor::run(options, args)),
         Command::Log(args) => log::run(&context()?, args),
         Command::Report(args) => report::run(&context()?, args),
-        Command::Simulate(args) => commands::simulate::run(options, args),
-        Command::Doctor(args) => commands::doctor::run(options, args),
-        Command::Setup(command) => commands::setup::run(options, command),
+        Command::Simulate(args) => simulate::run(options, args),
+        Command::Doctor(args) => doctor::run(options, args),
+        Command::Setup(command) => setup::run(options, command),
         Command::Import(command) => import::run(options, command),
         Command::Forget(args) => forget::run(&context()?, args),
         Command::Notify(args) => notify::run(&context()?, args),

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use ipnet::IpNet;
 use tierlock_journal::{Event, Kind};
-use tierlock_policy::Time;
+use tierlock_policy::{Network, Time};
 
 /// An empty list, like `None`, admits all.
 #[derive(Default)]
@@ -24,7 +24,7 @@ impl Filter {
     }
 
     pub(crate) fn admits(&self, event: &Event) -> bool {
-        let is_in = |network: IpNet| address_of(event).is_some_and(|it| network.contains(&it));
+        let is_in = |network: IpNet| address_of(event).is_some_and(|it| Network(network).holds(it));
         let is_kind = |kind: &Kind| [event.event, event.weight().0].contains(kind);
         self.admits_user(event)
             && (self.source.is_none() || self.source == event.source)

@@ -13,6 +13,7 @@ mod read;
 mod role;
 mod services;
 pub mod syntax;
+mod usage;
 mod walk;
 
 pub use control::{Action, Control, GATE};
@@ -24,4 +25,5 @@ pub use read::Unreadable;
 pub use role::Role;
 pub use services::is_login_service;
 pub use syntax::PHASES;
+pub use usage::Usage;
 pub use walk::{Ending, Scenario, Walk};

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use nix::unistd::{Uid, User, geteuid, getuid};
 use tierlock_engine::Engine;
 use tierlock_journal::{CommonFields, Event};
 use tierlock_policy::{Effect, Lock, Scope, Subject};
@@ -15,6 +16,18 @@ pub(super) const TURN_FOR_LOGINS: Duration = Duration::from_millis(5);
 
 /// Who made a change, for the logs.
 pub struct Actor(pub String);
+
+impl Actor {
+    /// For root, the person who has become root.
+    pub fn behind_this_process() -> Actor {
+        let login_uid = || std::fs::read_to_string("/proc/self/loginuid").ok()?.parse().ok();
+        let name_of = |uid| Some(User::from_uid(uid).ok()??.name);
+        let behind_root =
+            || std::env::var("SUDO_USER").ok().or_else(|| name_of(Uid::from_raw(login_uid()?)));
+        let name = geteuid().is_root().then(behind_root).flatten().or_else(|| name_of(getuid()));
+        Actor(name.unwrap_or_else(|| getuid().to_string()))
+    }
+}
 
 /// Runs `change` on each item, in commits that are short enough for logins to wait for.
 pub fn in_batches<Item, T>(

@@ -8,8 +8,31 @@ use tierlock_system::{now, text};
 
 use super::common::{Actor, in_batches};
 
-/// Erases the account's records and journal lines. Returns how many of each there were.
-pub fn forget(engine: &Engine, account: &Account, actor: &Actor) -> Result<(usize, usize)> {
+pub struct Erased {
+    pub name: String,
+    pub records: usize,
+    pub lines: usize,
+}
+
+pub fn forget(engine: &Engine, typed: &[u8], actor: &Actor) -> anyhow::Result<Erased> {
+    let account = engine.account(typed)?;
+    let (records, lines) = erase(engine, &account, actor)?;
+    if account.uid.is_some() {
+        return Ok(Erased { name: account.name, records, lines });
+    }
+    // A deleted account has records under its name, besides later attempts under the name's hash.
+    let name = text::inert(typed);
+    let former = erase(engine, &Account { name: name.clone(), uid: Some(u32::MAX) }, actor)?;
+    let (records, lines) = (records + former.0, lines + former.1);
+    anyhow::ensure!(
+        records + lines > 0,
+        "there is no user named \"{name}\", and nothing is kept under that name"
+    );
+    Ok(Erased { name, records, lines })
+}
+
+/// Returns how many records and journal lines there were.
+fn erase(engine: &Engine, account: &Account, actor: &Actor) -> Result<(usize, usize)> {
     // A walk keeps none of its edits, so here `forget_at` only tells.
     let naming = engine.store.walk(Among::Sources, |ledger, listed| match listed.subject {
         Subject::Source(it) if listed.has_failures && ledger.forget_at(&it, account)? > 0 => {

@@ -8,8 +8,7 @@ mod repair;
 mod reset;
 
 pub use common::{Actor, in_batches, log_change};
-pub use forget::forget;
+pub use forget::{Erased, forget};
 pub use lock::{Imposed, familiar_among, lock};
-pub use remaining::Surroundings;
 pub use repair::{Repaired, repair};
 pub use reset::{Cleared, reset, reset_all};

@@ -7,7 +7,7 @@ use tierlock_engine::Engine;
 use tierlock_policy::{Account, Source, Subject};
 use tierlock_store::{Among, Ledger, Reach, Result};
 
-use crate::status::{of_login, origin_of};
+use crate::status::{Login, of_login};
 
 /// Each costs a question to the user database.
 const MOST_PAIRS: usize = 2000;
@@ -54,11 +54,11 @@ impl Surroundings {
         }
         let pairs = Vec::from_iter(&self.pairs);
         for same_account in pairs.chunk_by(|one, next| one.0 == next.0) {
-            let member = engine.membership(&same_account[0].0)?;
+            let member = &engine.membership(&same_account[0].0)?;
             for (account, source) in same_account {
-                let origin = origin_of(source, account, "");
-                let attempt = engine.config.policy().attempt(account.clone(), &member, &origin);
-                locked.extend(of_login(engine, &attempt, false, None)?.obstacles);
+                let (source, address, service) = (Some(source), None, None);
+                let login = Login { account, member, source, address, service, by_key: false };
+                locked.extend(of_login(engine, &login)?.obstacles);
             }
         }
         Ok(locked)

@@ -1,5 +1,7 @@
 //! Lifting locks and clearing counters.
 
+use std::collections::BTreeSet;
+
 use tierlock_engine::Engine;
 use tierlock_journal::{Event, Kind};
 use tierlock_policy::{Effect, Lock, Subject};
@@ -7,6 +9,7 @@ use tierlock_store::{Change, Result};
 use tierlock_system::{now, text};
 
 use super::common::{Actor, BATCH, TURN_FOR_LOGINS, at_once, log_changes};
+use super::remaining::Surroundings;
 
 const MOST_NAMED: usize = 20;
 
@@ -18,6 +21,8 @@ pub struct Cleared {
     pub by_hand: usize,
     /// The first of those, each with whom it was on.
     pub named: Vec<(Subject, Lock)>,
+    /// What still refuses the same logins.
+    pub still_locked: BTreeSet<Subject>,
 }
 
 impl Cleared {
@@ -26,6 +31,7 @@ impl Cleared {
         self.by_hand += other.by_hand;
         self.named.extend(other.named);
         self.named.truncate(MOST_NAMED);
+        self.still_locked.extend(other.still_locked);
     }
 
     fn of(subjects: &[Subject], effects: &[Vec<Effect>]) -> Cleared {
@@ -35,7 +41,12 @@ impl Cleared {
                 let Effect::Lifted(lock) = effect else { continue };
                 let named =
                     Vec::from_iter(lock.is_manual().then(|| (subject.clone(), lock.clone())));
-                cleared.add(Cleared { lifted: 1, by_hand: named.len(), named });
+                cleared.add(Cleared {
+                    lifted: 1,
+                    by_hand: named.len(),
+                    named,
+                    ..Cleared::default()
+                });
             }
         }
         cleared
@@ -43,11 +54,14 @@ impl Cleared {
 }
 
 pub fn reset(engine: &Engine, subjects: &[Subject], actor: &Actor) -> Result<Cleared> {
+    // These only feed the advice, so a store that cannot be read must not stop the reset.
+    let surroundings = Surroundings::of(engine, subjects).unwrap_or_default();
     let mut effects = clear(engine, subjects, true)?;
     // A reset that lifts nothing here is still logged: a fleet may have failures to clear.
     effects.iter_mut().filter(|it| it.is_empty()).for_each(|it| it.push(Effect::CounterReset));
     log_changes(engine, subjects.iter().zip(effects.iter().map(Vec::as_slice)), actor);
-    Ok(Cleared::of(subjects, &effects))
+    let still_locked = surroundings.still_locked(engine).unwrap_or_default();
+    Ok(Cleared { still_locked, ..Cleared::of(subjects, &effects) })
 }
 
 pub fn reset_all(engine: &Engine, actor: &Actor) -> Result<Cleared> {

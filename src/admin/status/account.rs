@@ -11,7 +11,7 @@ use tierlock_store::{Among, Ledger, Reach, Result};
 use tierlock_system::text;
 
 use super::lock::{LockStatus, add_locks, longest_first};
-use super::login::{origin_of, stranger};
+use super::origin::{origin_of, stranger};
 use super::refusals::Refusal;
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -105,7 +105,7 @@ pub(super) fn read(
         sources.extend(counters(&record, *scope, &rules, now));
     }
     let logins = host.logins.iter().filter(|login| now - login.at < rules.familiar_for);
-    familiar.extend(logins.map(|login| login.source.clone()));
+    familiar.extend(logins.filter(|_| rules.vouches).map(|login| login.source.clone()));
 
     // What is called open is open for every caller.
     let mut open_from = Vec::new();

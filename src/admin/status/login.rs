@@ -1,118 +1,50 @@
 //! What a login would meet.
 
 use std::collections::BTreeSet;
+use std::net::IpAddr;
 
 use tierlock_engine::Engine;
-use tierlock_policy::{Account, Attempt, Circle, Lock, Origin, Scope, Source, Subject};
+use tierlock_policy::{Account, Attempt, Circle, Lock, Membership, Origin, Scope, Source, Subject};
 use tierlock_store::{Ledger, Reach, Result};
 
 use super::lock::LockStatus;
+use super::origin::{origin_of, stranger, usual_service};
+use super::source::networks_around;
 
-/// Programs that run as the account itself, and need the broker to see a lock.
-const SCREEN_LOCKERS: &str = "swaylock hyprlock i3lock xscreensaver kde kscreensaver \
-    xfce4-screensaver mate-screensaver cinnamon-screensaver gnome-screensaver gtklock waylock vlock";
-const OWN_PROGRAMS: &str = "sudo sudo-i doas polkit-1 systemd-run0 passwd chsh chfn";
-const OTHERS_PROGRAMS: &str = "su su-l";
-const CONSOLE_PROGRAMS: &str = "login gdm-password lightdm sddm xdm lxdm greetd";
-const SCHEDULERS: &str = "cron crond atd";
-/// Stands for any other local user.
-const NOBODY: u32 = 65_534;
+pub struct Login<'a> {
+    pub account: &'a Account,
+    pub member: &'a Membership,
+    /// `None` is any stranger.
+    pub source: Option<&'a Source>,
+    /// Trust is decided on the whole address, not on its prefix.
+    pub address: Option<IpAddr>,
+    /// With one, the locks of unprivileged programs count only if they have run it.
+    pub service: Option<&'a str>,
+    pub by_key: bool,
+}
 
 pub struct Verdict {
+    /// As the rules see it.
+    pub source: Source,
+    pub circle: Circle,
     /// The longest that refuses the login.
     pub lock: Option<LockStatus>,
-    pub circle: Circle,
     /// All that must be reset before it can pass.
     pub obstacles: BTreeSet<Subject>,
 }
 
-/// An origin that no account has seen.
-pub fn stranger(service: &str) -> Origin {
-    Origin { service: service.into(), host: Some(String::new()), ..Origin::default() }
-}
-
-/// An origin that the rules see as `source`.
-pub fn origin_of(source: &Source, account: &Account, service: &str) -> Origin {
-    let origin = Origin { service: service.into(), ..Origin::default() };
-    match source {
-        Source::Address(net) | Source::Trusted(net) => {
-            Origin { address: Some(net.addr()), ..origin }
-        }
-        Source::Host(name) => Origin { host: Some(name.clone()), ..origin },
-        Source::Console => Origin { tty: Some("/dev/tty1".into()), ..origin },
-        Source::Local => Origin { caller: account.uid.unwrap_or(u32::MAX), ..origin },
-        Source::LocalUser(uid) => Origin { caller: *uid, ..origin },
-        Source::Service(name) => Origin { service: name.clone(), ..origin },
-    }
-}
-
-fn is_among(names: &str, service: &str) -> bool {
-    names.split_whitespace().any(|name| name.eq_ignore_ascii_case(service))
-}
-
-pub fn is_screen_locker(service: &str) -> bool {
-    is_among(SCREEN_LOCKERS, service)
-}
-
-/// The service through which a login from `source` usually comes.
-pub fn usual_service(source: Option<&Source>) -> &str {
-    match source {
-        Some(Source::Console) => "login",
-        Some(Source::Local) => "sudo",
-        Some(Source::LocalUser(_)) => "su",
-        Some(Source::Service(name)) => name,
-        _ => "sshd",
-    }
-}
-
-/// The source of a service's logins, if that is no remote host. What the account's records show of
-/// the service comes before what its name suggests.
-pub fn usual_source(engine: &Engine, account: &Account, service: &str) -> Result<Option<Source>> {
-    let without_address = Source::Service(service.into());
-    let seen = engine.store.read(Reach::All, |ledger| {
-        for scope in ledger.scopes(&Subject::Account(account.clone()))? {
-            let tally = ledger.account(account, scope)?.tally;
-            let earners = tally.locks.iter().flat_map(|lock| &lock.earned_by);
-            if tally
-                .failures
-                .iter()
-                .map(|it| &it.party)
-                .chain(earners)
-                .any(|it| *it == without_address)
-            {
-                return Ok(Some(without_address.clone()));
-            }
-            if account.uid.map(Scope::Caller) == Some(scope)
-                && ledger.services(scope)?.iter().any(|it| it.eq_ignore_ascii_case(service))
-            {
-                return Ok(Some(Source::Local));
-            }
-        }
-        Ok(None)
-    })?;
-    let named = [
-        (SCREEN_LOCKERS, Source::Local),
-        (OWN_PROGRAMS, Source::Local),
-        (OTHERS_PROGRAMS, Source::LocalUser(NOBODY)),
-        (CONSOLE_PROGRAMS, Source::Console),
-        (SCHEDULERS, without_address.clone()),
-    ];
-    let named = named.into_iter().find(|(names, _)| is_among(names, service));
-    Ok(seen.or(named.map(|(_, source)| source)))
-}
-
-/// With `service`, the locks of unprivileged programs count only if they have run that service.
-pub fn of_login(
-    engine: &Engine,
-    attempt: &Attempt,
-    by_key: bool,
-    service: Option<&str>,
-) -> Result<Verdict> {
+pub fn of_login(engine: &Engine, login: &Login) -> Result<Verdict> {
+    let Login { account, member, source, address, service, by_key } = *login;
+    let name = service.unwrap_or(usual_service(source));
+    let origin = source.map_or(stranger(name), |it| origin_of(it, account, name));
+    let origin = Origin { address: address.or(origin.address), ..origin };
+    let attempt = &engine.config.policy().attempt(account.clone(), member, &origin);
     engine.store.read(Reach::All, |ledger| {
         let found = ledger.refusal_for_any_caller(attempt, by_key, service)?;
         let lock = found.map(|(lock, scope)| LockStatus::of(&lock, scope, ledger)).transpose()?;
         let obstacles = if lock.is_some() { obstacles(ledger, attempt)? } else { BTreeSet::new() };
-        Ok(Verdict { lock, circle: ledger.case(attempt, Scope::Host)?.standing.circle, obstacles })
+        let circle = ledger.case(attempt, Scope::Host)?.standing.circle;
+        Ok(Verdict { source: attempt.source.clone(), circle, lock, obstacles })
     })
 }
 
@@ -129,9 +61,7 @@ fn obstacles(ledger: &mut Ledger, attempt: &Attempt) -> Result<BTreeSet<Subject>
         obstacles.extend(refuse(&records.account.tally.locks).then(|| account.clone()));
         obstacles.extend(refuse(&records.source.locks).then(|| source.clone()));
     }
-    if let Some(address) = attempt.address {
-        let around = ledger.locks_around(address.into())?;
-        obstacles.extend(around.into_iter().map(|(network, _)| Subject::Source(network)));
-    }
+    let around = networks_around(ledger, &attempt.source, attempt.address)?;
+    obstacles.extend(around.into_iter().map(|(network, _)| Subject::Source(network)));
     Ok(obstacles)
 }

@@ -6,14 +6,14 @@ mod account;
 mod listing;
 mod lock;
 mod login;
+mod origin;
 mod refusals;
 mod source;
 
 pub use account::{AccountStatus, CounterStatus, known_account, of_account};
 pub use listing::{Entry, Wanted, page};
 pub use lock::LockStatus;
-pub use login::{
-    Verdict, is_screen_locker, of_login, origin_of, stranger, usual_service, usual_source,
-};
+pub use login::{Login, Verdict, of_login};
+pub use origin::{is_screen_locker, origin_of, stranger, usual_service, usual_source};
 pub use refusals::{Refusal, refusals, reset_command};
 pub use source::{SourceStatus, of_source};

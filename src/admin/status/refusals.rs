@@ -12,11 +12,11 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use tierlock_engine::Engine;
 use tierlock_journal::{self as journal, Event, Kind};
-use tierlock_policy::{Account, Circle, Code, Origin, Source, Span, Subject, Time};
+use tierlock_policy::{Account, Circle, Code, Source, Span, Subject, Time};
 use tierlock_store::Result;
 use tierlock_system::{During, now, text};
 
-use super::login::{of_login, origin_of};
+use super::login::{Login, of_login};
 
 /// So that a flood cannot make `status` slow. It is about 100,000 events.
 const MOST_BYTES: u64 = 32 << 20;
@@ -66,11 +66,15 @@ pub fn refusals(engine: &Engine, account: &Account, only: Option<&Source>) -> Re
     let (member, mut refusals) = (engine.membership(account)?, Vec::new());
     for (source, (event, count)) in latest.into_iter().take(MOST_JUDGED) {
         let service = text::inert(event.service.unwrap_or_default());
-        let origin = origin_of(&source, account, &service);
-        let address = event.address.and_then(|it| it.parse().ok()).or(origin.address);
-        let origin = Origin { address, ..origin };
-        let attempt = engine.config.policy().attempt(account.clone(), &member, &origin);
-        let verdict = of_login(engine, &attempt, false, Some(&service))?;
+        let login = Login {
+            account,
+            member: &member,
+            source: Some(&source),
+            address: event.address.and_then(|it| it.parse().ok()),
+            service: Some(&service),
+            by_key: false,
+        };
+        let verdict = of_login(engine, &login)?;
         refusals.push(Refusal {
             source: text::inert(source.to_string()),
             last: event.time.to_second(),

@@ -1,12 +1,13 @@
 //! A source's locks and failures. Those of a network include its parts'.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 
+use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 use tierlock_engine::Engine;
-use tierlock_policy::{Scope, Source, Subject};
+use tierlock_policy::{Lock, Scope, Source, Subject, untranslated};
 use tierlock_store::{Among, Ledger, Reach, Result};
 
 use super::lock::{LockStatus, add_locks, longest_first};
@@ -88,9 +89,8 @@ pub(super) fn read(
         }
     }
     let (failures, mut locks) = (accounts.values().sum(), longest_first(locks, ledger)?);
-    let own = address.map(|it| it.to_canonical().into()).or(source.addresses());
-    let around = own.map(|own| ledger.locks_around(own)).transpose()?;
-    for (network, lock) in around.iter().flatten().filter(|(network, _)| network != source) {
+    let around = networks_around(ledger, source, address)?;
+    for (network, lock) in around.iter().filter(|(network, _)| network != source) {
         let status = LockStatus::new(lock, Scope::Host, ledger.now());
         locks.push(LockStatus { network: Some(network.to_string()), ..status });
     }
@@ -103,4 +103,22 @@ pub(super) fn read(
         accounts,
         locked_parts: None,
     })
+}
+
+/// The administrator's locks on networks that hold the address, or else all of the source. One may
+/// name a translated address in either form.
+pub(super) fn networks_around(
+    ledger: &mut Ledger,
+    source: &Source,
+    address: Option<IpAddr>,
+) -> Result<Vec<(Source, Lock)>> {
+    let around = forms(source, address).into_iter().map(|it| ledger.locks_around(it));
+    Ok(around.collect::<Result<Vec<_>>>()?.concat())
+}
+
+pub(super) fn forms(source: &Source, address: Option<IpAddr>) -> BTreeSet<IpNet> {
+    match address {
+        Some(it) => [it.to_canonical().into(), untranslated(it).into()].into(),
+        None => source.addresses().into_iter().collect(),
+    }
 }

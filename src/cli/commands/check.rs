@@ -4,16 +4,14 @@ use std::process::ExitCode;
 
 use anyhow::{Context as _, Result, ensure};
 use serde_json::{Value, json};
-use tierlock_admin::status::{self, LockStatus, origin_of, stranger};
+use tierlock_admin::status::{self, LockStatus, Login};
 use tierlock_config::OnError;
 use tierlock_engine::broker;
-use tierlock_policy::{Origin, Source};
+use tierlock_policy::Source;
 
-use crate::context::Context;
-use crate::names::Whom;
-use crate::options::Options;
-use crate::output::{self, BAD, GOOD, paint, time_left};
-use crate::words;
+use crate::flags::{Context, Options, Whom};
+use crate::output::words::time_left;
+use crate::output::{self, BAD, GOOD, paint, words};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -55,21 +53,24 @@ pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
         Some(from) => Some(context.source(from)?),
         None => status::usual_source(engine, &account, service)?,
     };
-    let origin = source.as_ref().map_or(stranger(service), |it| origin_of(it, &account, service));
-    // Trust is decided on the whole address, not on its prefix.
-    let origin =
-        Origin { address: from.and_then(|it| it.parse().ok()).or(origin.address), ..origin };
-    let member = engine.membership(&account)?;
-    let attempt = engine.config.policy().attempt(account, &member, &origin);
-    let verdict = status::of_login(engine, &attempt, args.key, args.service.as_deref())?;
+    let login = Login {
+        account: &account,
+        member: &engine.membership(&account)?,
+        source: source.as_ref(),
+        address: from.and_then(|it| it.parse().ok()),
+        service: args.service.as_deref(),
+        by_key: args.key,
+    };
+    let verdict = status::of_login(engine, &login)?;
 
     let needs_broker = status::is_screen_locker(service)
         || verdict.lock.as_ref().is_some_and(|lock| !lock.services.is_empty());
     let is_blind =
         || engine.config.on_error != OnError::Deny && !broker::is_answering(&engine.config);
     let phase = if args.key { "account" } else { "auth" };
+    let stacks = options.telling_stacks().filter(|_| args.service.is_some());
     let unguarded = match () {
-        () if args.service.is_some() && options.lacks_tierlock(service, phase) => {
+        () if stacks.is_some_and(|it| it.lacks_tierlock(service, phase)) => {
             Some(format!("tierlock is not in the {phase} stack of {}", output::inert(service)))
         }
         () if needs_broker && is_blind() => {
@@ -77,7 +78,7 @@ pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
         }
         () => None,
     };
-    let (user, source) = (&attempt.account.name, source.map(|_| &attempt.source));
+    let (user, source) = (&account.name, source.map(|_| &verdict.source));
     let place = match source {
         None => "a stranger".into(),
         Some(Source::LocalUser(_)) if from.is_none() => "another local user".into(),

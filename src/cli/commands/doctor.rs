@@ -11,10 +11,8 @@ use tierlock_config::{Config, DEFAULT_PATH};
 use tierlock_doctor::{Finding, Patient, Severity};
 use tierlock_system::text;
 
-use crate::context::Context;
-use crate::layout;
-use crate::options::Options;
-use crate::output::{self, BAD, GOOD, count, paint};
+use crate::flags::{Context, Options};
+use crate::output::{self, BAD, GOOD, count, paint, screen};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -66,7 +64,7 @@ fn render(finding: &Finding) -> String {
     let services =
         if services.is_empty() { services } else { format!("         affects: {services}\n") };
     let problem = match std::io::stdout().is_terminal() {
-        true => layout::hanging(&format!("{label}  "), &problem),
+        true => screen::hanging(&format!("{label}  "), &problem),
         false => format!("{label}  {problem}"),
     };
     format!("{problem}\n{services}         fix: {fix}\n\n")

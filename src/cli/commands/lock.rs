@@ -8,16 +8,15 @@ use tierlock_admin::status::LockStatus;
 use tierlock_admin::{Imposed, lengths};
 use tierlock_policy::{Account, Scope, Source, Span, Subject};
 
-use crate::context::{Context, name_of};
-use crate::names::Whom;
-use crate::output::{self, count};
-use crate::words;
+use crate::flags::{Context, Whom};
+use crate::output::words::name_of;
+use crate::output::{self, count, words};
 
 /// Of the things that a list has done and its writer may not have meant.
 const MOST_NAMED: usize = 10;
 
 #[derive(clap::Args)]
-#[command(after_help = crate::names::LIST_HELP)]
+#[command(after_help = crate::flags::LIST_HELP)]
 pub struct Args {
     #[command(flatten)]
     whom: Whom,

@@ -12,7 +12,7 @@ use tierlock_config::Config;
 use tierlock_store::Among;
 use tierlock_system::text;
 
-use crate::options::Options;
+use crate::flags::Options;
 use crate::output::{self, count};
 
 pub const UNKNOWN: u8 = State::Unknown as u8;

@@ -7,7 +7,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use tierlock_admin::calls::{self as broker, Call, OWNER_CHANNELS};
 
-use crate::context::Context;
+use crate::flags::Context;
 use crate::output::{self, table};
 
 #[derive(clap::Args)]

@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 
-use crate::context::Context;
+use crate::flags::Context;
 use crate::output::{self, count};
 
 pub fn run(context: &Context) -> Result<ExitCode> {

@@ -1,25 +1,21 @@
 //! `tierlock reset`
 
-use std::collections::BTreeSet;
 use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
 use serde_json::json;
+use tierlock_admin::Cleared;
 use tierlock_admin::status::{LockStatus, reset_command};
-use tierlock_admin::{Actor, Cleared, Surroundings};
-use tierlock_engine::Engine;
 use tierlock_policy::{Scope, Subject};
 
-use crate::context::name_of;
-use crate::names::Whom;
-use crate::options::Options;
-use crate::output::{self, count};
-use crate::words;
+use crate::flags::{Options, Whom};
+use crate::output::words::name_of;
+use crate::output::{self, count, words};
 
 const MOST_ADVICE: usize = 20;
 
 #[derive(clap::Args)]
-#[command(after_help = crate::names::LIST_HELP)]
+#[command(after_help = crate::flags::LIST_HELP)]
 pub struct Args {
     #[command(flatten)]
     whom: Whom,
@@ -28,21 +24,14 @@ pub struct Args {
     all: bool,
 }
 
-#[derive(Default)]
-struct Outcome {
-    name: String,
-    cleared: Cleared,
-    remaining: BTreeSet<Subject>,
-}
-
 /// Resets every store that logins use.
 pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
-    let (mut outcome, list) = (Outcome::default(), args.whom.list()?);
+    let (mut name, mut cleared) = (String::from("everything"), Cleared::default());
+    let list = args.whom.list()?;
     for (context, _) in options.stores()? {
         let (engine, actor) = (&context.engine, context.actor()?);
         if args.all {
-            outcome.cleared.add(tierlock_admin::reset_all(engine, &actor)?);
-            outcome.name = "everything".into();
+            cleared.add(tierlock_admin::reset_all(engine, &actor)?);
             continue;
         }
         // All are looked up first, so that a typo in one changes nothing.
@@ -51,35 +40,22 @@ pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
             None => args.whom.subjects(&context)?,
         };
         ensure!(!subjects.is_empty(), "say what to reset: a USER, --source ADDR or --all");
-        outcome.name = match list {
+        name = match list {
             Some(_) => count(subjects.len(), "source"),
             None => subjects.iter().map(name_of).collect::<Vec<_>>().join(", "),
         };
-        let (cleared, remaining) = clear(engine, &subjects, &actor)?;
-        outcome.cleared.add(cleared);
-        outcome.remaining.extend(remaining);
+        cleared.add(tierlock_admin::reset(engine, &subjects, &actor)?);
     }
-    report(options.json, &outcome)?;
+    report(options.json, &name, &cleared)?;
     Ok(ExitCode::SUCCESS)
-}
-
-/// Also returns what still refuses the same logins.
-pub fn clear(
-    engine: &Engine,
-    subjects: &[Subject],
-    actor: &Actor,
-) -> Result<(Cleared, BTreeSet<Subject>)> {
-    // These only feed the advice, so a store that cannot be read must not stop the reset.
-    let surroundings = Surroundings::of(engine, subjects).unwrap_or_default();
-    let cleared = tierlock_admin::reset(engine, subjects, actor)?;
-    Ok((cleared, surroundings.still_locked(engine).unwrap_or_default()))
 }
 
 pub fn advice(locked: &Subject) -> String {
     format!("{} is still locked; `{}` lifts that.", name_of(locked), reset_command(locked))
 }
 
-fn report(json: bool, Outcome { name, cleared, remaining }: &Outcome) -> Result<()> {
+fn report(json: bool, name: &str, cleared: &Cleared) -> Result<()> {
+    let remaining = &cleared.still_locked;
     if json {
         let still_locked: Vec<String> = remaining.iter().map(name_of).collect();
         output::print_json(

@@ -14,8 +14,7 @@ use tierlock_stack::Stacks;
 use tierlock_stack::{Finding, judge};
 use tierlock_system::files;
 
-use crate::context::Context;
-use crate::options::Options;
+use crate::flags::{Context, Options};
 use crate::output::{self, count};
 
 #[derive(clap::Subcommand)]

@@ -9,19 +9,17 @@ use std::process::ExitCode;
 
 use anyhow::{Result, anyhow};
 use serde_json::json;
-use tierlock_admin::calls::{self as broker, Call, unforgiven};
-use tierlock_admin::status::{AccountStatus, of_account, stranger};
+use tierlock_admin::faillock;
 use tierlock_config::Config;
 use tierlock_policy::{Account, Subject};
 use tierlock_setup::faillock::Settings;
-use tierlock_store::{self as store, Among, Fault, Reach};
+use tierlock_store::{self as store, Among, Fault};
 use tierlock_system::text;
 
 use super::reset;
-use crate::context::Context;
-use crate::options::Options;
+use crate::flags::{Context, Options};
+use crate::output::words::cause;
 use crate::output::{self, is_closed_pipe};
-use crate::words::cause;
 
 pub const USAGE: u8 = 1;
 const CANNOT_LIST: u8 = 2;
@@ -135,9 +133,9 @@ fn accounts(context: &Context, args: &Args) -> Result<Vec<Account>, Failed> {
 
 fn clear(context: &Context, account: Account) -> Result<(), Failed> {
     let actor = context.actor().map_err(|error| (CANNOT_OPEN, error))?;
-    let outcome = reset::clear(&context.engine, &[Subject::Account(account)], &actor);
-    let (_, remaining) = outcome.map_err(|error| (CANNOT_CLEAR, error))?;
-    remaining.iter().map(reset::advice).for_each(output::warn);
+    let outcome = tierlock_admin::reset(&context.engine, &[Subject::Account(account)], &actor);
+    let cleared = outcome.map_err(|fault| (CANNOT_CLEAR, fault.into()))?;
+    cleared.still_locked.iter().map(reset::advice).for_each(output::warn);
     Ok(())
 }
 
@@ -147,7 +145,11 @@ fn print(context: &Context, args: &Args, account: &Account, is_first: bool) -> R
         Some(Fault::System(_)) | None => CANNOT_OPEN,
         Some(_) => CANNOT_READ,
     };
-    let (status, rows) = read(context, account).map_err(|error| (code(&error), error))?;
+    let engine = &context.engine;
+    if !engine.config.is_in_reach() {
+        context.own_name_or(Some(account.name.as_ref())).map_err(|error| (CANNOT_OPEN, error))?;
+    }
+    let (status, rows) = faillock::read(engine, account).map_err(|error| (code(&error), error))?;
     let text = match args.legacy_output {
         _ if context.json => {
             let (locked, locks) = (status.locked, &status.locks);
@@ -174,24 +176,4 @@ fn print(context: &Context, args: &Args, account: &Account, is_first: bool) -> R
         output::warn("the policy is in observe mode, so nobody is refused");
     }
     Ok(())
-}
-
-fn read(context: &Context, account: &Account) -> Result<(AccountStatus, Vec<table::Row>)> {
-    let (engine, config) = (&context.engine, &context.engine.config);
-    let (status, failures) = match config.is_in_reach() {
-        true => (
-            of_account(engine, account)?,
-            engine.store.read(Reach::All, |ledger| unforgiven(ledger, account, config))?,
-        ),
-        false => {
-            let user = context.own_name_or(Some(account.name.as_ref()))?;
-            let status = broker::call(config, &Call::Status { user: user.clone() })?;
-            (status, broker::call(config, &Call::Failures { user })?)
-        }
-    };
-    let member = engine.membership(account)?;
-    let tiers = config.policy().attempt(account.clone(), &member, &stranger("")).rules.tiers;
-    let deny = tiers.first().map_or(config.account.daily_ceiling.max(1), |tier| tier.failures);
-    let rows = table::rows(&status, &failures, deny as usize);
-    Ok((status, rows))
 }

@@ -10,7 +10,7 @@ use serde_json::json;
 use tierlock_admin::lengths;
 use tierlock_config::{Config, DEFAULT_PATH, Document, ensure_only_root_writes, read_file};
 
-use crate::options::Options;
+use crate::flags::Options;
 use crate::output;
 
 #[derive(clap::Subcommand)]

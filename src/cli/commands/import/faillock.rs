@@ -10,8 +10,7 @@ use tierlock_setup::faillock::{Conversion, Faillock};
 use tierlock_stack::{Entry, Place, Stacks};
 use tierlock_system::files;
 
-use crate::context::Context;
-use crate::options::Options;
+use crate::flags::{Context, Options};
 use crate::output;
 
 #[derive(clap::Args)]

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use crate::context::Context;
+use crate::flags::Context;
 use crate::output;
 
 #[derive(clap::Args)]

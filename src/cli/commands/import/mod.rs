@@ -7,7 +7,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 
-use crate::options::Options;
+use crate::flags::Options;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

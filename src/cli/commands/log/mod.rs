@@ -14,15 +14,12 @@ use tierlock_journal::Kind;
 use tierlock_policy::{Span, Time};
 use tierlock_system::{now, text};
 
-use crate::context::Context;
-use crate::names::Whom;
-use crate::progress::Progress;
-use crate::when::When;
-use crate::{enrich, output, words};
+use crate::flags::{Context, When, Whom, enrich};
+use crate::output::{self, Progress, words};
 use printer::Printer;
 
 #[derive(clap::Args)]
-#[command(after_help = crate::when::HELP)]
+#[command(after_help = crate::flags::WHEN_HELP)]
 pub struct Args {
     #[command(flatten)]
     whom: Whom,

@@ -5,8 +5,7 @@ use tierlock_journal::{Event, Kind, Level};
 use tierlock_policy::{Cause, Circle, Code, Factor};
 use tierlock_system::text;
 
-use crate::output::{BAD, HEADING, count, paint};
-use crate::{layout, screen, words};
+use crate::output::{BAD, HEADING, count, paint, screen, words};
 
 #[derive(Default)]
 pub struct Story {
@@ -20,7 +19,7 @@ impl Story {
             [&event.user, &event.source].map(|it| text::field(it.as_deref().unwrap_or("-")));
         let user =
             if event.uid.is_none() && user.starts_with('?') { "(no such user)" } else { &user };
-        let columns = format!("{} {user:17} {source:15} ", screen::local(event.time, "%T"));
+        let columns = format!("{} {user:17} {source:15} ", words::local(event.time, "%T"));
         let notes = [
             event.service.clone().filter(|_| event.event.is_attempt()),
             event.location.clone(),
@@ -29,9 +28,9 @@ impl Story {
         let notes: Vec<_> = notes.into_iter().flatten().collect();
         let notes = if notes.is_empty() { "".into() } else { format!(" ({})", notes.join(", ")) };
         let what = text::inert_up_to((what_happened(event) + &notes).as_bytes(), 1000);
-        let line = layout::hanging(&columns, &paint(style(event.level), what));
+        let line = screen::hanging(&columns, &paint(style(event.level), what));
 
-        let day = screen::local(event.time, "%A %-d %B %Y");
+        let day = words::local(event.time, "%A %-d %B %Y");
         let heading = format!("{day}, {}", words::zone(event.time));
         if heading == self.heading {
             return line;
@@ -94,7 +93,7 @@ pub fn what_happened(event: &Event) -> String {
         Kind::DataErased => format!("a person's data erased{by}"),
         Kind::Summary => {
             let (kind, number) = event.weight();
-            let (number, kind) = (screen::grouped(number), spelled_out(kind.name()));
+            let (number, kind) = (words::grouped(number), spelled_out(kind.name()));
             format!("{number} more of \"{kind}\", left out to save room")
         }
     }

@@ -3,8 +3,7 @@
 use anstyle::AnsiColor;
 use tierlock_history::report::{Attempts, Period, Timeline};
 
-use crate::output::{BAD, GOOD, HEADING, paint};
-use crate::screen;
+use crate::output::{BAD, GOOD, HEADING, paint, screen};
 
 /// The time, the total and the axis.
 const LABEL_WIDTH: usize = 27;

@@ -9,13 +9,11 @@ use anyhow::{Result, ensure};
 use tierlock_history::report;
 use tierlock_system::now;
 
-use crate::context::Context;
-use crate::progress::Progress;
-use crate::when::When;
-use crate::{enrich, output};
+use crate::flags::{Context, When, enrich};
+use crate::output::{self, Progress};
 
 #[derive(clap::Args)]
-#[command(after_help = crate::when::HELP)]
+#[command(after_help = crate::flags::WHEN_HELP)]
 pub struct Args {
     /// From this time on
     #[arg(long, value_name = "WHEN", default_value = "24h", allow_hyphen_values = true)]

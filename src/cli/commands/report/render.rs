@@ -7,8 +7,8 @@ use tierlock_history::report::{Attempts, Observed, Ranked, Report};
 use tierlock_policy::Time;
 
 use super::chart;
-use crate::output::{self, count};
-use crate::screen::{self, paragraph};
+use crate::output::screen::paragraph;
+use crate::output::{self, count, words};
 
 const MOST_LOGINS_LISTED: usize = 20;
 
@@ -17,7 +17,7 @@ fn is_terminal() -> bool {
 }
 
 fn when(time: Time) -> String {
-    if is_terminal() { screen::local(time, "%F %R %Z") } else { time.to_second() }
+    if is_terminal() { words::local(time, "%F %R %Z") } else { time.to_second() }
 }
 
 fn prose(text: String) -> String {
@@ -25,7 +25,7 @@ fn prose(text: String) -> String {
 }
 
 fn table<const N: usize>(header: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
-    if is_terminal() { screen::table(header, rows) } else { output::table(header, rows) }
+    if is_terminal() { output::fitted_table(header, rows) } else { output::table(header, rows) }
 }
 
 pub fn render(report: &Report, config: &Config) -> String {

@@ -16,7 +16,7 @@ use tierlock_config::Preset;
 use tierlock_policy::Time;
 use tierlock_system::text;
 
-use crate::options::Options;
+use crate::flags::Options;
 use crate::output;
 use candidates::{Candidate, Recommendation, Row};
 use logs::{Log, Survey};

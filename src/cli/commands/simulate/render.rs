@@ -2,8 +2,9 @@
 
 use super::Simulation;
 use super::candidates::{Kind, Row};
-use crate::output::{HEADING, count, paint};
-use crate::screen::{self, grouped, local, paragraph};
+use crate::output::screen::paragraph;
+use crate::output::words::{grouped, local};
+use crate::output::{self, HEADING, count, paint};
 
 /// For each policy.
 const MOST_LISTED: usize = 5;
@@ -68,7 +69,7 @@ fn comparison(rows: &[Row]) -> String {
         let stopped = format!("{:>width$}  {share:>6}", grouped(stopped));
         [label(row), stopped, format!("{:>14}", grouped(row.score.logins_refused))]
     };
-    screen::table(["POLICY", "GUESSES STOPPED", "LOGINS REFUSED"], rows.iter().map(line))
+    output::fitted_table(["POLICY", "GUESSES STOPPED", "LOGINS REFUSED"], rows.iter().map(line))
 }
 
 fn refusals(row: &Row, names_hosts: bool) -> String {
@@ -81,7 +82,7 @@ fn refusals(row: &Row, names_hosts: bool) -> String {
         more => format!("\nand {} more; see --json", grouped(more)),
     };
     let heading = paragraph(format!("{} would have refused:", label(row)));
-    format!("{heading}\n{}{more}", screen::table(["WHEN", "WHO", "FROM", "RULE"], listed))
+    format!("{heading}\n{}{more}", output::fitted_table(["WHEN", "WHO", "FROM", "RULE"], listed))
 }
 
 fn recommendation(simulation: &Simulation) -> String {

@@ -6,8 +6,7 @@ use tierlock_admin::status::{AccountStatus, CounterStatus, LockStatus, Refusal, 
 use tierlock_policy::{Circle, Code, Factor, Span};
 use tierlock_system::now;
 
-use crate::output::{BAD, GOOD, count, paint};
-use crate::{layout, screen, words};
+use crate::output::{self, BAD, GOOD, count, paint, screen, words};
 
 /// More would push the locks off the screen.
 const MOST_ROWS: usize = 6;
@@ -69,7 +68,7 @@ fn lock(lock: &LockStatus, shut_out: Option<String>) -> String {
     ];
     let facts = facts
         .into_iter()
-        .filter_map(|(name, fact)| Some(layout::hanging(&format!("  {name:11}"), &fact?)));
+        .filter_map(|(name, fact)| Some(screen::hanging(&format!("  {name:11}"), &fact?)));
     format!("{} {term}\n{}", paint(BAD, "Locked"), facts.collect::<Vec<_>>().join("\n"))
 }
 
@@ -102,7 +101,7 @@ fn refusals(refusals: &[Refusal]) -> Option<String> {
             [] => "That has ended.".into(),
             commands => format!("To end it: `{}`", commands.join("` and `")),
         };
-        format!("{}\n{}", layout::hanging("  ", &fact), layout::hanging("    ", &cure))
+        format!("{}\n{}", screen::hanging("  ", &fact), screen::hanging("    ", &cure))
     });
     let lines: Vec<_> = lines.chain(more(refusals.len()).map(|it| format!("  {it}"))).collect();
     (!refusals.is_empty()).then(|| format!("Refused in the last day, from:\n{}", lines.join("\n")))
@@ -131,5 +130,6 @@ fn counters(counters: &[CounterStatus]) -> Option<String> {
 
 fn short_table<const N: usize>(header: [&str; N], rows: Vec<[String; N]>) -> Option<String> {
     let rest = more(rows.len()).map_or(String::new(), |more| format!("\n{more}"));
-    (!rows.is_empty()).then(|| screen::table(header, rows.into_iter().take(MOST_ROWS)) + &rest)
+    (!rows.is_empty())
+        .then(|| output::fitted_table(header, rows.into_iter().take(MOST_ROWS)) + &rest)
 }

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::io::{self, Write};
 
-use anyhow::{Error, Result};
+use anyhow::Result;
 use serde::{Serialize, Serializer};
 use tierlock_admin::ask;
 use tierlock_admin::status::{Entry, Wanted};
@@ -26,11 +26,7 @@ struct All<'a> {
     sources: Listing<'a>,
 }
 
-struct Listing<'a> {
-    entries: RefCell<Box<dyn Iterator<Item = Result<Entry>> + 'a>>,
-    /// serde would keep only its text.
-    error: &'a RefCell<Option<Error>>,
-}
+struct Listing<'a>(RefCell<Box<dyn Iterator<Item = Result<Entry>> + 'a>>);
 
 pub fn print(status: &impl Serialize, off: bool, on_one_line: bool) -> Result<()> {
     let (mut out, answer) = (output::stdout(), Answer { status, off });
@@ -40,7 +36,6 @@ pub fn print(status: &impl Serialize, off: bool, on_one_line: bool) -> Result<()
 }
 
 pub fn print_all(engine: &Engine, only_locked: bool, off: bool, on_one_line: bool) -> Result<()> {
-    let error = &RefCell::new(None);
     let listing = |among: &'static [Among]| -> Result<Listing> {
         let passes =
             [Wanted::Locked, Wanted::Counted].into_iter().take(if only_locked { 1 } else { 2 });
@@ -49,23 +44,19 @@ pub fn print_all(engine: &Engine, only_locked: bool, off: bool, on_one_line: boo
         });
         // A store that cannot be read at all leaves no half document behind.
         let first = entries.next().transpose()?;
-        Ok(Listing {
-            entries: RefCell::new(Box::new(first.map(Ok).into_iter().chain(entries))),
-            error,
-        })
+        Ok(Listing(RefCell::new(Box::new(first.map(Ok).into_iter().chain(entries)))))
     };
     let accounts = listing(&[Among::Accounts, Among::UnknownNames])?;
     let all = All { accounts, sources: listing(&[Among::Sources])? };
-    print(&all, off, on_one_line).map_err(|failure| error.take().unwrap_or(failure))
+    print(&all, off, on_one_line)
 }
 
 impl Serialize for Listing<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         use serde::ser::{Error as _, SerializeSeq};
         let mut list = out.serialize_seq(None)?;
-        for entry in &mut *self.entries.borrow_mut() {
-            let entry = entry.map_err(|error| self.error.replace(Some(error)));
-            list.serialize_element(&entry.map_err(|_| S::Error::custom("cut short"))?)?;
+        for entry in &mut *self.0.borrow_mut() {
+            list.serialize_element(&entry.map_err(|it| S::Error::custom(format!("{it:#}")))?)?;
         }
         list.end()
     }

@@ -16,9 +16,8 @@ use tierlock_admin::calls::{Call, may_see_all};
 use tierlock_admin::status::{self, AccountStatus};
 use tierlock_policy::Source;
 
-use crate::context::Context;
-use crate::names::Whom;
-use crate::{layout, output};
+use crate::flags::{Context, Whom};
+use crate::output::{self, screen};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -69,7 +68,7 @@ fn show(context: &Context, args: &Args) -> Result<()> {
             }
             true => {
                 let room =
-                    layout::height().saturating_sub(layout::fit(notice).lines().count().max(1));
+                    screen::height().saturating_sub(screen::fit(notice).lines().count().max(1));
                 overview::render(&context.engine, args.locked, is_off, args.watch.then_some(room))?
             }
             false => return plain::print_all(&context.engine, args.locked, is_off, notice),
@@ -84,7 +83,7 @@ fn show(context: &Context, args: &Args) -> Result<()> {
         }
     };
     Ok(match is_for_a_person && args.watch {
-        true => layout::redraw(&(text + notice)),
+        true => output::redraw(&(text + notice)),
         false => output::print(text + notice),
     }?)
 }

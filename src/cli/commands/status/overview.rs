@@ -9,8 +9,7 @@ use tierlock_policy::Circle;
 use tierlock_store::Among;
 use tierlock_system::now;
 
-use crate::output::{BAD, GOOD, count, paint};
-use crate::{layout, words};
+use crate::output::{self, BAD, GOOD, count, paint, screen, words};
 
 /// How many of those that are not locked are named.
 const NAMED: usize = 3;
@@ -57,7 +56,7 @@ pub fn render(
     }
     let page = |rows| page(&groups, only_locked, is_off, rows);
     let Some(height) = height else { return Ok(page(None)) };
-    let mut pages = (0..=height).rev().map(|rows| layout::fit(&page(Some(rows))));
+    let mut pages = (0..=height).rev().map(|rows| screen::fit(&page(Some(rows))));
     Ok(pages.find(|page| page.lines().count() <= height).unwrap_or_else(|| page(Some(0))))
 }
 
@@ -131,7 +130,7 @@ impl Group {
         let title = self.noun.to_uppercase();
         let shut_out = shut_out(&self.rows[0]).map(|_| "SHUTS OUT");
         let header = [title.as_str()].into_iter().chain(shut_out).chain(["UNTIL", "LEFT", "WHY"]);
-        layout::listing(header.collect(), rows, is_cut)
+        output::listing(header.collect(), rows, is_cut)
     }
 
     /// "3 accounts with 6 failures: root (3), bob (2), carol (1)".
@@ -145,7 +144,7 @@ impl Group {
         };
         let sum =
             format!("{} with {}", count(self.open, self.noun), count(self.failures, "failure"));
-        (self.open > 0).then(|| layout::hanging("  ", &(sum + &named)))
+        (self.open > 0).then(|| screen::hanging("  ", &(sum + &named)))
     }
 }
 

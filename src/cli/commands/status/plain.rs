@@ -8,8 +8,8 @@ use tierlock_admin::status::{AccountStatus, LockStatus, SourceStatus, Wanted};
 use tierlock_engine::Engine;
 use tierlock_store::Among;
 
-use crate::output::{self, BAD, GOOD, LongTable, paint, table, time_left};
-use crate::words::{self, cause, scoped};
+use crate::output::words::{cause, scoped, time_left};
+use crate::output::{self, BAD, GOOD, Table, paint, table, words};
 
 pub fn print_all(engine: &Engine, only_locked: bool, is_off: bool, notice: &str) -> Result<()> {
     let wanted = if only_locked { Wanted::Locked } else { Wanted::Both };
@@ -35,8 +35,8 @@ fn overview(
     among: &[Among],
     wanted: Wanted,
     is_off: bool,
-) -> Result<LongTable<6>> {
-    let mut table = LongTable::new([title, "STATE", "FAILURES", "LEFT", "SINCE", "WHY"]);
+) -> Result<Table<6>> {
+    let mut table = Table::new([title, "STATE", "FAILURES", "LEFT", "SINCE", "WHY"]);
     for entry in among.iter().flat_map(|among| ask::entries(engine, *among, wanted)) {
         let entry = entry?;
         let lock = entry.locks().first();

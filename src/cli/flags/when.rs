@@ -9,7 +9,7 @@ use tierlock_system::now;
 
 use crate::output;
 
-pub const HELP: &str = "WHEN is what journalctl takes, such as today, yesterday, \"1 hour ago\", 14:00, \
+pub const WHEN_HELP: &str = "WHEN is what journalctl takes, such as today, yesterday, \"1 hour ago\", 14:00, \
     \"2026-02-03 14:00\" or 2026-02-03T14:00:00+09:00, or a length such as 24h. A time without a zone \
     is local. Only where the output is in UTC (a pipe, JSON or CSV) is a date without a zone UTC too.";
 

@@ -8,7 +8,7 @@ use ipnet::IpNet;
 use tierlock_admin::list;
 use tierlock_policy::Subject;
 
-use crate::context::Context;
+use super::context::Context;
 
 pub const LIST_HELP: &str = "`--source -` reads up to 50,000 addresses and networks from standard input, \
     one to a line, with comments after # or ;. If a line is bad, nothing is changed.";

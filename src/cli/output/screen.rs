@@ -1,18 +1,20 @@
-//! Breaks the lines that are too long for the terminal, and redraws it for `--watch`.
+//! The terminal's size, and lines broken to fit it.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 
-use comfy_table::{ColumnConstraint, ContentArrangement, Row, Table, Width, presets};
 use textwrap::core::display_width;
 use textwrap::{Options, WordSeparator, WordSplitter};
 
-use crate::output::{self, HEADING, paint};
-use crate::screen::width;
-
+/// For pipes, and the longest line of prose.
+const USUAL_WIDTH: u16 = 80;
 /// Stands in for the spaces at which a line must not break. Inert text never holds one.
 const GLUE: &str = "\u{a0}";
 /// Text needs this much room to go on beside a label, and not under it.
 const NARROWEST_COLUMN: usize = 20;
+
+pub fn width() -> u16 {
+    console::Term::stdout().size_checked().map_or(USUAL_WIDTH, |(_, columns)| columns)
+}
 
 pub fn height() -> usize {
     console::Term::stdout().size().0.into()
@@ -59,31 +61,10 @@ pub fn hanging(label: &str, text: &str) -> String {
     }
 }
 
-/// A table whose last column takes the room that the others leave, and is cut there if `is_cut`.
-pub fn listing(header: Vec<&str>, rows: impl Iterator<Item = Vec<String>>, is_cut: bool) -> String {
-    let mut table = Table::new();
-    table.load_preset(presets::NOTHING).set_header(header.iter().map(|it| paint(HEADING, it)));
-    for mut row in rows.map(Row::from) {
-        row.max_height(if is_cut { 1 } else { usize::MAX });
-        table.add_row(row);
-    }
-    for column in table.column_iter_mut() {
-        let is_last = column.index + 1 == header.len();
-        column.set_padding((0, if is_last { 0 } else { 2 }));
-        match column.index {
-            0 => column.set_constraint(ColumnConstraint::UpperBoundary(Width::Percentage(35))),
-            _ if is_last => column,
-            _ => column.set_constraint(ColumnConstraint::ContentWidth),
-        };
-    }
-    table.set_content_arrangement(ContentArrangement::Dynamic).set_width(width()).trim_fmt()
-}
-
-/// Draws over the last picture, and leaves out what would scroll its top away.
-pub fn redraw(text: &str) -> io::Result<()> {
-    let text = fit(text);
-    let lines: Vec<_> = text.lines().take(height().saturating_sub(1)).collect();
-    // Past the colour filter, which would strip it under NO_COLOR.
-    io::stdout().write_all(b"\x1b[H\x1b[J")?;
-    output::print(lines.join("\n"))
+/// Breaks lines only at spaces, so that a path or a command can be copied whole.
+pub fn paragraph(text: impl AsRef<str>) -> String {
+    let options = textwrap::Options::new(width().min(USUAL_WIDTH).into())
+        .word_splitter(textwrap::WordSplitter::NoHyphenation)
+        .break_words(false);
+    textwrap::fill(text.as_ref(), options)
 }

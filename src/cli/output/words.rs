@@ -1,12 +1,14 @@
 //! Times, lengths and locks as a person at a terminal reads them. Pipes get the fixed forms.
 
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
 pub use tierlock_admin::lengths::in_words as length;
 use tierlock_admin::status::{LockStatus, SourceStatus};
-use tierlock_policy::{Cause, Circle, Factor, Span, Time};
+use tierlock_policy::{Cause, Circle, Factor, Span, Subject, Time};
 use tierlock_system::now;
+use tierlock_system::text::count;
 
-use crate::output::{BAD, GOOD, count, paint};
-use crate::screen::local;
+use super::style::{BAD, GOOD, paint};
 
 /// "14:32:18" today, "5 Mar 14:32" within half a year, and else "5 Mar 2027".
 pub fn moment(time: Time) -> String {
@@ -149,4 +151,33 @@ pub fn source_state(source: &SourceStatus, is_off: bool) -> String {
 
 pub fn plural(of: Circle) -> String {
     format!("{}s", circle(of))
+}
+
+/// "23h 59m 07s". `None` is a lock with no end.
+pub fn time_left(seconds: Option<u64>) -> String {
+    match seconds {
+        None => "until reset".into(),
+        Some(seconds @ ..3600) => format!("{}m {:02}s", seconds / 60, seconds % 60),
+        Some(seconds) => {
+            format!("{}h {:02}m {:02}s", seconds / 3600, seconds / 60 % 60, seconds % 60)
+        }
+    }
+}
+
+/// In the system's time zone. `format` is strftime's.
+pub fn local(time: Time, format: &str) -> String {
+    let time = Timestamp::try_from(time.to_system()).unwrap_or(Timestamp::MAX);
+    time.to_zoned(TimeZone::system()).strftime(format).to_string()
+}
+
+/// "1,234,567".
+pub fn grouped(number: u64) -> String {
+    indicatif::HumanCount(number).to_string()
+}
+
+pub fn name_of(subject: &Subject) -> String {
+    match subject {
+        Subject::Account(account) => account.name.clone(),
+        Subject::Source(source) => source.to_string(),
+    }
 }

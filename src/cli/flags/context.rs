@@ -4,15 +4,14 @@ use std::ffi::OsStr;
 use std::io::IsTerminal;
 use std::net::IpAddr;
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
 
-use anyhow::{Context as _, Result, anyhow, bail, ensure};
-use nix::unistd::{Uid, User, geteuid, getuid};
+use anyhow::{Context as _, Result, anyhow, ensure};
+use nix::unistd::{User, geteuid};
 use tierlock_admin::{Actor, list};
-use tierlock_config::{Config, DEFAULT_PATH};
+use tierlock_config::Config;
 use tierlock_engine::Engine;
 use tierlock_journal::Level;
-use tierlock_policy::{Account, Source, Subject};
+use tierlock_policy::{Account, Source};
 use tierlock_system::text;
 
 use crate::output;
@@ -91,31 +90,8 @@ impl Context {
 
     /// Who is making a change. Fails early for someone who may not.
     pub fn actor(&self) -> Result<Actor> {
-        if !self.engine.config.is_in_reach() {
-            bail!("only root may change the store; run this with sudo");
-        }
-        let login_uid = || std::fs::read_to_string("/proc/self/loginuid").ok()?.parse().ok();
-        let name_of = |uid| Some(User::from_uid(uid).ok()??.name);
-        let behind_root =
-            || std::env::var("SUDO_USER").ok().or_else(|| name_of(Uid::from_raw(login_uid()?)));
-        let name = geteuid().is_root().then(behind_root).flatten().or_else(|| name_of(getuid()));
-        Ok(Actor(name.unwrap_or_else(|| getuid().to_string())))
-    }
-}
-
-/// With a broken file, the commands use what logins use: an administrator must be able to unlock.
-pub fn policy_in_force(conf: Option<&Path>) -> Result<Config> {
-    let loaded = Config::load(conf.unwrap_or(Path::new(DEFAULT_PATH)));
-    match &loaded.problem {
-        Some(problem) if conf.is_some() && !loaded.is_last_good => bail!(problem.clone()),
-        _ => loaded.complaint().iter().for_each(output::warn),
-    }
-    Ok(loaded.config)
-}
-
-pub fn name_of(subject: &Subject) -> String {
-    match subject {
-        Subject::Account(account) => account.name.clone(),
-        Subject::Source(source) => source.to_string(),
+        let is_in_reach = self.engine.config.is_in_reach();
+        ensure!(is_in_reach, "only root may change the store; run this with sudo");
+        Ok(Actor::behind_this_process())
     }
 }

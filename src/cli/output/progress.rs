@@ -4,8 +4,9 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use tierlock_history::Onlooker;
+use tierlock_system::text::count;
 
-use crate::output::{self, count};
+use super::print::warn;
 
 pub struct Progress {
     /// `None` if no bar is wanted, or no longer.
@@ -34,7 +35,7 @@ impl Onlooker for Progress {
         self.bar = None;
         if damaged_lines > 0 {
             let lines = count(damaged_lines, "damaged line");
-            output::warn(format_args!("skipped {lines} in the journal"));
+            warn(format_args!("skipped {lines} in the journal"));
         }
     }
 }

@@ -12,7 +12,7 @@ use tierlock_engine::Engine;
 use tierlock_journal::Kind;
 use tierlock_store::Among;
 
-use crate::context::name_of;
+use crate::output::words::name_of;
 
 /// A flood's locks would stall the shell.
 const MOST_OFFERED: usize = 10_000;
