@@ -39,6 +39,7 @@ pub fn measure(command: &mut Command) -> String {
             .map_or(peak, |it| it.trim().into());
         std::thread::sleep(Duration::from_millis(5));
     }
-    assert!(child.wait().unwrap().success());
+    // 1 is an answer, such as a finding of `doctor`.
+    assert!(matches!(child.wait().unwrap().code(), Some(0 | 1)));
     format!("{:.1} s, at most {peak} resident", start.elapsed().as_secs_f64())
 }

@@ -6,12 +6,13 @@ mod delay;
 mod journal;
 mod load;
 mod logins;
+mod reading;
 mod simulate;
 mod spill;
 mod stack;
 mod traces;
 
-const PARTS: [(&str, fn()); 13] = [
+const PARTS: [(&str, fn()); 14] = [
     ("logins", logins::compare),
     ("spill", spill::cost_of_a_login),
     ("traces", traces::replay),
@@ -20,6 +21,7 @@ const PARTS: [(&str, fn()); 13] = [
     ("latency", load::latency),
     ("delay", delay::spread),
     ("journal", journal::read_a_million),
+    ("reading", reading::large_stores),
     ("simulate", simulate::replay_a_million),
     ("attack", attack::compare),
     ("firewall", attack::reaction),

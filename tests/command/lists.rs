@@ -96,7 +96,17 @@ fn a_shorter_lock_says_what_it_replaced() {
     let replaced = &host.tierlock("lock alice --for 1h --json").json()["replaced"];
     assert_eq!(replaced["until"], "2026-02-04T14:32:18Z");
     assert_eq!(host.tierlock("lock alice --for 2h").stderr, "");
+}
 
+#[test]
+fn a_list_shortens_no_lock() {
+    let host = Host::new("");
     host.tierlock("lock 198.18.0.1").ok();
-    assert_has(with_list(&host, "lock --for 1d", addresses(3)).stderr, "longer lock on 198.18.0.1");
+    let said = with_list(&host, "lock --for 1d", addresses(3)).stderr;
+    assert_has(said, "kept a longer lock on 198.18.0.1, until it is reset");
+    host.wait("25h");
+    assert_eq!(locked(&host), ["198.18.0.1"]);
+    host.write("state/data.mdb", "damaged ".repeat(4000));
+    host.tierlock("repair").ok();
+    assert_eq!(locked(&host), ["198.18.0.1"]);
 }

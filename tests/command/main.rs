@@ -1,6 +1,7 @@
 //! The `tierlock` command and the journal: a file per behaviour.
 
 mod admin;
+mod check;
 mod config;
 mod distributions;
 mod doctor;

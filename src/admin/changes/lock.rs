@@ -10,39 +10,46 @@ use tierlock_system::{now, text};
 
 use super::common::{Actor, at_once, locks_of, log_changes};
 
-pub struct Imposed {
-    pub lock: Lock,
-    /// The administrators' locks that it has replaced, and that would have lasted longer.
-    pub shortened: Vec<(Subject, Lock)>,
+pub struct Order<'a> {
+    /// One account, or any number of sources.
+    pub subjects: &'a [Subject],
+    pub length: Span,
+    pub reason: Option<&'a str>,
+    /// A list that is loaded every night must not put an end to someone's lock that has none.
+    pub may_shorten: bool,
 }
 
-/// Locks one account, or any number of sources, in one change.
-pub fn lock(
-    engine: &Engine,
-    subjects: &[Subject],
-    length: Span,
-    reason: Option<&str>,
-    actor: &Actor,
-) -> Result<Imposed> {
+pub struct Imposed {
+    pub lock: Lock,
+    /// The administrators' longer locks that it has met, and replaced if it may shorten them.
+    pub longer: Vec<(Subject, Lock)>,
+}
+
+/// In one change.
+pub fn lock(engine: &Engine, order: &Order, actor: &Actor) -> Result<Imposed> {
+    let Order { subjects, length, reason, may_shorten } = *order;
     let target =
         if let [Subject::Account(_)] = subjects { Target::Account } else { Target::Source };
     let lock = Lock::manual(target, text::inert(&actor.0), reason.map(text::inert), length, now());
     let is_longer = |held: &Lock| held.is_manual() && held.remaining(lock.since) > length;
-    let shortened = at_once(engine, subjects, |ledger| {
-        let mut shortened = Vec::new();
+    let (locked, longer) = at_once(engine, subjects, |ledger| {
+        let (mut locked, mut longer) = (Vec::new(), Vec::new());
         for subject in subjects {
-            let longer = locks_of(ledger, subject, Scope::Host)?.into_iter().find(is_longer);
-            shortened.extend(longer.map(|held| (subject.clone(), held)));
-            ledger.apply(&Change::Impose(subject.clone(), lock.clone()))?;
+            let held = locks_of(ledger, subject, Scope::Host)?.into_iter().find(is_longer);
+            if may_shorten || held.is_none() {
+                ledger.apply(&Change::Impose(subject.clone(), lock.clone()))?;
+                locked.push(subject);
+            }
+            longer.extend(held.map(|held| (subject.clone(), held)));
         }
         match subjects.len() == 1 || ledger.leaves_room() {
-            true => Ok(shortened),
+            true => Ok((locked, longer)),
             false => Err(Fault::Lmdb("so many more locks would leave no room for logins".into())),
         }
     })?;
     let effects = [Effect::Locked(lock.clone())];
-    log_changes(engine, subjects.iter().map(|subject| (subject, effects.as_slice())), actor);
-    Ok(Imposed { lock, shortened })
+    log_changes(engine, locked.into_iter().map(|subject| (subject, effects.as_slice())), actor);
+    Ok(Imposed { lock, longer })
 }
 
 /// The accounts that have a familiar address in one of `sources`, each with that address.

@@ -9,6 +9,6 @@ mod reset;
 
 pub use common::{Actor, in_batches, log_change};
 pub use forget::{Erased, forget};
-pub use lock::{Imposed, familiar_among, lock};
+pub use lock::{Imposed, Order, familiar_among, lock};
 pub use repair::{Repaired, repair};
 pub use reset::{Cleared, reset, reset_all};

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use anyhow::{Context as _, Result, ensure};
 use serde_json::json;
 use tierlock_admin::status::LockStatus;
-use tierlock_admin::{Imposed, lengths};
+use tierlock_admin::{Imposed, Order, lengths};
 use tierlock_policy::{Account, Scope, Source, Span, Subject};
 
 use crate::flags::{Context, Whom};
@@ -40,25 +40,26 @@ pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
         None => vec![one(context, args)?],
     };
     doubt.iter().for_each(output::warn);
-    let Imposed { lock, shortened } =
-        tierlock_admin::lock(&context.engine, &subjects, *length, args.reason.as_deref(), &actor)?;
+    let (reason, may_shorten) = (args.reason.as_deref(), list.is_none());
+    let order = Order { subjects: &subjects, length: *length, reason, may_shorten };
+    let Imposed { lock, longer } = tierlock_admin::lock(&context.engine, &order, &actor)?;
 
     let status = LockStatus::new(&lock, Scope::Host, lock.since);
     let until = |status: &LockStatus| match &status.until {
         Some(until) if !context.is_for_a_person() => format!("until {until}"),
         _ => words::until(status),
     };
-    let replaced: Vec<_> = (shortened.iter().take(MOST_NAMED))
+    let named: Vec<_> = (longer.iter().take(MOST_NAMED))
         .map(|(subject, held)| (name_of(subject), LockStatus::new(held, Scope::Host, lock.since)))
         .collect();
     if context.json {
         let mut facts = json!(status);
         match &list {
             Some(sources) => {
-                (facts["sources"], facts["shortened"]) =
-                    (json!(sources.len()), json!(shortened.len()))
+                (facts["sources"], facts["kept_longer"]) =
+                    (json!(sources.len()), json!(longer.len()))
             }
-            None => facts["replaced"] = json!(replaced.first().map(|(_, held)| held)),
+            None => facts["replaced"] = json!(named.first().map(|(_, held)| held)),
         }
         output::print_json(&facts)?;
     } else {
@@ -72,10 +73,11 @@ pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
             context.notice(),
         ))?;
     }
-    let lines = replaced.iter().map(|(name, held)| {
-        format!("This replaced a longer lock on {name}, {} ({}).", until(held), words::why(held))
+    let verb = if may_shorten { "replaced" } else { "kept" };
+    let lines = named.iter().map(|(name, held)| {
+        format!("This {verb} a longer lock on {name}, {} ({}).", until(held), words::why(held))
     });
-    output::remarks(context.json, lines, shortened.len())?;
+    output::remarks(context.json, lines, longer.len())?;
     list.map_or(Ok(()), |sources| warn_of_own_addresses(context, &sources))?;
     Ok(ExitCode::SUCCESS)
 }
