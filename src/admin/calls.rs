@@ -55,6 +55,8 @@ pub enum Call {
     },
     /// Gives a [`Locked`]. The relay may ask this too.
     CountLocked,
+    /// Gives how many addresses the firewall drops, or nothing unless it is at work.
+    CountDropped,
     /// Journals a `SUSPICIOUS_ACTIVITY`. This and the rest are for the relay.
     Report(Box<Event>),
     /// Gives the end of the lock that began at `since`, if the owner may lift it.

@@ -7,6 +7,7 @@ pub mod ask;
 pub mod calls;
 mod changes;
 pub mod faillock;
+pub mod firewall;
 pub mod fleet;
 pub mod lengths;
 pub mod list;

@@ -1,5 +1,5 @@
-//! `tierlockd`: the broker, which has privilege and no network, and the relay, which has the
-//! network and no privilege. Logins that run as root need neither.
+//! `tierlockd`: the broker, which has privilege and no network; the relay, which has the network
+//! and no privilege; and the firewall. Logins that run as root need none of them.
 
 #![forbid(unsafe_code)]
 
@@ -23,7 +23,7 @@ use tierlock_config::{Config, DEFAULT_PATH};
 use tierlock_engine::Engine;
 use tierlock_relay_config as settings;
 
-/// Screen lockers, alerts, self-service unlock and fleets for tierlock. Runs in the foreground.
+/// tierlock's firewall, alerts, self-service unlock, fleets and screen lockers. Runs in the foreground.
 #[derive(Parser)]
 #[command(version)]
 struct Cli {
@@ -49,9 +49,9 @@ enum Part {
     Broker,
     /// Follow the journal, and do all network work
     Relay(relay::Args),
-    /// Have nftables drop new connections from locked strangers
+    /// Have nftables drop new connections from strangers who are locked or keep knocking at a lock
     Firewall {
-        /// A TCP port to guard; may be repeated [default: those of sshd]
+        /// A TCP port to guard; may be repeated [default: /etc/tierlock/firewall.toml, or sshd's]
         #[arg(long, value_name = "PORT", value_parser = clap::value_parser!(u16).range(1..))]
         port: Vec<u16>,
     },

@@ -4,6 +4,7 @@
 #![forbid(unsafe_code)]
 
 mod daemon;
+mod firewall;
 mod host;
 mod pam;
 mod services;
@@ -39,6 +40,9 @@ pub fn examine(patient: &Patient) -> Vec<Finding> {
     findings.extend(pam::check(config, stacks));
     findings.extend(sshd::check(patient.sshd_config));
     findings.extend(daemon::check(config, patient.relay_conf, stacks));
+    if patient.is_this_host {
+        findings.extend(firewall::check(config, stacks));
+    }
     findings.extend(services::check(config, stacks, patient.is_this_host));
     let mut seen = BTreeSet::new();
     findings.retain(|finding| seen.insert(finding.problem.clone()));

@@ -142,7 +142,7 @@ impl Conduct {
         let for_lock = |lock: &Lock| {
             let reason = match lock.is_manual() {
                 true => DropReason::Administrator,
-                // A lock that is dated in the future waits for a login to re-date it.
+                // One that is dated in the future waits for a login to re-date it.
                 false if lock.since > now => return None,
                 false if self.may_be_one_connection(lock, failures) => return None,
                 false => DropReason::Guessing,

@@ -9,7 +9,7 @@ if cmp -s "$0" "$dir/base.recipe"; then exit; fi
 guest=(
     linux-image-cloud-amd64 systemd-sysv udev dbus libpam-systemd login procps iproute2
     openssh-server openssh-client sudo sudo-rs polkitd auditd wtmpdb libpam-wtmpdb
-    selinux-policy-default policycoreutils setools vsftpd postfix curl jq
+    selinux-policy-default policycoreutils setools vsftpd postfix curl jq nftables
 )
 # shellcheck disable=SC2016 # apt's own placeholder
 mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p)

@@ -39,6 +39,13 @@ impl Machine {
 }
 
 impl Clients<'_> {
+    /// One connection, on which `ssh` asks as often as it does by default: three times for each of
+    /// `methods`.
+    pub fn insist(&self, user: &str, from: &str, password: &str, methods: &str) -> Run {
+        let options = format!("-o PreferredAuthentications={methods}");
+        Run::of(&mut self.command(user, from, password, &options, "-o ConnectTimeout=2 true"))
+    }
+
     /// With no password, it uses the key. `args` are ssh's further options.
     pub fn ssh_command(
         &self,
@@ -47,15 +54,19 @@ impl Clients<'_> {
         password: Option<&str>,
         args: &str,
     ) -> Command {
-        let server = if from.contains(':') { SERVER_6 } else { SERVER_4 };
         let method = password.map_or("publickey", |_| "password");
+        let options = format!("-o PreferredAuthentications={method} -o NumberOfPasswordPrompts=1");
+        self.command(user, from, password.unwrap_or_default(), &options, args)
+    }
+
+    fn command(&self, user: &str, from: &str, answer: &str, options: &str, args: &str) -> Command {
+        let server = if from.contains(':') { SERVER_6 } else { SERVER_4 };
         let mut command = self.0.command(&format!(
             "exec nsenter --net=/run/netns/clients ssh -F none -i /root/key -b {from} -l {user} \
-             -o PreferredAuthentications={method} -o NumberOfPasswordPrompts=1 \
-             -o StrictHostKeyChecking=no -o UserKnownHostsFile=/dev/null {server} {args}"
+             {options} -o StrictHostKeyChecking=no -o UserKnownHostsFile=/dev/null {server} {args}"
         ));
         command.envs([("SSH_ASKPASS", "/root/askpass"), ("SSH_ASKPASS_REQUIRE", "force")]);
-        command.env("ANSWER", password.unwrap_or_default());
+        command.env("ANSWER", answer);
         command
     }
 

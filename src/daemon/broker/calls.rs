@@ -61,6 +61,10 @@ pub fn answer(files: &Files, peer: &Peer, call: Call) -> Result<Vec<u8>> {
         }
         Call::CountLocked => anyhow::bail!("only the relay may ask that"),
         _ if !peer.is_trusted() => anyhow::bail!("only the relay may ask that"),
+        Call::CountDropped => {
+            let report = tierlock_admin::firewall::Report::read(&engine.config);
+            to_vec(&report.filter(|it| it.fault.is_none()).map(|it| it.dropped))?
+        }
         Call::Report(event) => to_vec(&engine.log.publish(&[suspicion(&event)]))?,
         Call::Liftable { user, since } => {
             let account = peer.account(engine, &user, true)?;

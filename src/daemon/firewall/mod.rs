@@ -1,142 +1,177 @@
-//! `tierlockd firewall`: keeps nftables' sets equal to the addresses of locked strangers.
+//! `tierlockd firewall`: has nftables drop the strangers who are locked or keep knocking at a lock.
 //!
-//! It watches the store, not the journal, which leaves events out in a flood.
+//! `watch` finds who they are, `blocks` takes out those who are spared, and `table` tells the kernel.
 
 mod blocks;
+mod pace;
 mod table;
+mod visitors;
+mod watch;
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
-use std::os::fd::AsFd;
-use std::path::Path;
 use std::process::ExitCode;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use ipnet::IpNet;
-use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-use nix::sys::signal::{SigSet, Signal};
-use nix::sys::signalfd::{SfdFlags, SignalFd};
 use rustix::thread::{self, CapabilitySet, CapabilitySets};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
+use tierlock_admin::firewall::{self, Guarded, Ports, Report, Settings};
 use tierlock_admin::sshd;
-use tierlock_config::Config;
 use tierlock_engine::Engine;
-use tierlock_policy::{Lock, Source};
-use tierlock_store::Reach;
-use tierlock_store::Stamp;
+use tierlock_policy::Time;
+use tierlock_system::now;
 
 use crate::Files;
 use crate::log::{self, Outage};
-use blocks::{Blocks, Mark, NEVER};
+use blocks::Marks;
+use pace::{Pace, timed};
 use table::Table;
+use watch::Watch;
 
-/// Between two looks at the store. A large one is read less often, and still within a second.
-const PAUSE: (Duration, Duration) = (Duration::from_millis(200), Duration::from_millis(600));
-/// The table is written anew this often, and at SIGHUP: someone may have flushed it, or set the clock.
-const REWRITE: Duration = Duration::from_secs(60);
-
-/// Loopback and link-local addresses. Everyone who comes through a tunnel or a local proxy has the
-/// same one, and so do the host's own jobs.
-const LOCAL: [IpNet; 4] = [
-    IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(127, 0, 0, 0)), 8),
-    IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(169, 254, 0, 0)), 16),
-    IpNet::new_assert(IpAddr::V6(Ipv6Addr::UNSPECIFIED), 64),
-    IpNet::new_assert(IpAddr::V6(Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, 0)), 10),
-];
+/// The events of a flood are taken together.
+const SHORTEST_TURN: Duration = Duration::from_millis(50);
+const IDLE_TURN: Duration = Duration::from_millis(300);
+/// The kernel's timeouts do not follow the clock, so a larger step has them set anew.
+const CLOCK_STEP_MS: u64 = 2000;
 
 struct Firewall {
     files: Files,
-    chosen_ports: Vec<u16>,
+    engine: Arc<Engine>,
+    /// Those of `--port`.
+    chosen_ports: Ports,
+    settings: Settings,
+    guarded: Guarded,
+    port_searches: Pace,
+    /// `None` while nobody is to be dropped.
+    watch: Option<Watch>,
     table: Table,
-    /// What the table was last made from.
-    basis: Option<(Config, Option<Stamp>)>,
-    reading: Outage,
+    report: Option<Report>,
+    last_turn: (Instant, Time),
+    reading_settings: Outage,
+    reading_store: Outage,
+    reporting: Outage,
 }
 
 pub fn run(files: Files, chosen_ports: Vec<u16>) -> Result<ExitCode> {
     keep_only_net_admin().context("the firewall needs root, with CAP_NET_ADMIN")?;
-    let signals = SigSet::from_iter([Signal::SIGTERM, Signal::SIGINT, Signal::SIGHUP]);
-    signals.thread_block()?;
-    let signals = SignalFd::with_flags(&signals, SfdFlags::SFD_CLOEXEC | SfdFlags::SFD_NONBLOCK)?;
-
-    let (table, basis, reading) = Default::default();
-    let mut firewall = Firewall { files, chosen_ports, table, basis, reading };
-    firewall.refresh()?;
-    log::info(match firewall.files.engine().config.is_enforcing() {
-        true => format!("the firewall is ready, for the TCP ports {:?}", firewall.ports()),
-        false => "the firewall is ready, and does nothing while the policy observes".into(),
+    let mut signals = Signals::new([SIGTERM, SIGINT, SIGHUP])?;
+    let mut firewall = Firewall {
+        engine: files.engine(),
+        files,
+        chosen_ports: chosen_ports.into_iter().collect(),
+        settings: Settings::load()?,
+        guarded: Guarded::default(),
+        port_searches: Pace::default(),
+        watch: None,
+        table: Table::default(),
+        report: None,
+        last_turn: (Instant::now(), now()),
+        reading_settings: Outage::default(),
+        reading_store: Outage::default(),
+        reporting: Outage::default(),
+    };
+    let _running = Report::claim(&firewall.engine.config)
+        .inspect_err(|error| log::error(format_args!("cannot write in `run_dir`: {error}")));
+    firewall.take_a_turn()?;
+    log::info(match firewall.why_idle() {
+        Some(reason) => format!("the firewall is ready, and drops nobody while {reason}"),
+        None => "the firewall is ready".into(),
     });
-    let (mut writing, mut rewritten, mut pause) = (Outage::default(), Instant::now(), PAUSE.0);
+    let mut writing = Outage::default();
     loop {
-        let signal = next_signal(&signals, pause)?;
         let began = Instant::now();
-        if matches!(signal, Some(Signal::SIGTERM | Signal::SIGINT)) {
-            return firewall.table.remove().map(|()| ExitCode::SUCCESS);
+        for signal in signals.pending() {
+            if signal != SIGHUP {
+                return firewall.table.remove().map(|()| ExitCode::SUCCESS);
+            }
+            firewall.start_afresh();
         }
-        if signal.is_some() || began - rewritten >= REWRITE {
-            (firewall.basis, rewritten) = (None, began);
-            firewall.table.distrust();
-        }
-        writing.note("updating nftables", firewall.refresh());
-        pause = (began.elapsed() * 10).clamp(PAUSE.0, PAUSE.1);
+        let has_worked = writing.note("updating nftables", firewall.take_a_turn()).is_some();
+        let turn = if has_worked && firewall.watch.is_some() { SHORTEST_TURN } else { IDLE_TURN };
+        std::thread::sleep(turn.saturating_sub(began.elapsed()));
     }
-}
-
-fn next_signal(signals: &SignalFd, patience: Duration) -> Result<Option<Signal>> {
-    // However the wait ends, the read says whether a signal has come.
-    let _ = poll(
-        &mut [PollFd::new(signals.as_fd(), PollFlags::POLLIN)],
-        PollTimeout::try_from(patience)?,
-    );
-    Ok(signals.read_signal()?.and_then(|it| Signal::try_from(it.ssi_signo as i32).ok()))
 }
 
 impl Firewall {
-    fn refresh(&mut self) -> Result<()> {
-        let engine = self.files.engine();
-        let is_current = |(config, stamp): &(Config, Option<Stamp>)| {
-            *config == engine.config
-                && (!config.is_enforcing()
-                    || stamp.is_some_and(|it| engine.store.is_unchanged(&it)))
+    fn take_a_turn(&mut self) -> Result<()> {
+        self.notice_changes();
+        if self.why_idle().is_some() {
+            self.watch = None;
+            let removed = self.table.remove();
+            self.report(removed.as_ref().err());
+            return removed;
+        }
+        let followed = match &mut self.watch {
+            Some(watch) => watch.follow(),
+            None => Watch::start(self.engine.clone()).map(|watch| {
+                self.watch = Some(watch);
+                self.table.distrust();
+            }),
         };
-        if self.basis.as_ref().is_some_and(is_current) {
-            return Ok(());
+        // Without the store, a reset would go unseen. So nobody is dropped.
+        if followed.is_err() && self.watch.take().is_some() {
+            self.table.distrust();
         }
-        self.basis = None;
-        let mut stamp = None;
-        if engine.config.is_enforcing() {
-            // Without the store, a reset would go unseen. So nobody is dropped.
-            let blocks;
-            (blocks, stamp) =
-                self.reading.note("reading the store", read(&engine)).unwrap_or_default();
-            self.table.update(&self.ports(), blocks)?;
-        } else {
-            self.table.remove()?;
+        let mut nobody = Marks::default();
+        let marks = self.watch.as_mut().map_or(&mut nobody, |watch| &mut watch.marks);
+        let updated = self.table.update(&self.guarded, marks);
+        if let Some(watch) = self.watch.as_mut().filter(|_| updated.is_ok()) {
+            self.engine.log.publish(&std::mem::take(&mut watch.begun));
         }
-        self.basis = Some((engine.config.clone(), stamp));
-        Ok(())
+        self.report(updated.as_ref().and(followed.as_ref()).err());
+        self.reading_store.note("reading the store", followed);
+        updated
     }
 
-    fn ports(&self) -> Vec<u16> {
-        match self.chosen_ports.is_empty() {
-            true => sshd::ports(Path::new(sshd::CONFIG)),
-            false => self.chosen_ports.clone(),
+    fn why_idle(&self) -> Option<&'static str> {
+        match &self.engine.config {
+            config if firewall::off_marker(config).exists() => Some("tierlock is turned off"),
+            config => (!config.is_enforcing()).then_some("the policy observes"),
         }
     }
-}
 
-/// A packet names no account. So an address is spared if it is more than a stranger to anyone,
-/// whatever the policy makes of that.
-fn read(engine: &Engine) -> Result<(Blocks, Option<Stamp>)> {
-    let config = &engine.config;
-    let (addresses, stamp) = engine.store.read(Reach::All, |ledger| {
-        Ok((ledger.addresses(config.account.familiar_for)?, ledger.stamp()))
-    })?;
-    let trusted = config.trusted.iter().flat_map(|trusted| &trusted.networks);
-    let named = trusted.chain(&config.source.shared).map(|network| network.0);
-    let spared = named.chain(Source::PRIVATE).chain(LOCAL).chain(addresses.known);
-    let mark = |lock: Lock| Mark::LockedUntil(lock.until().unwrap_or(NEVER));
-    let locked = addresses.locked.into_iter().map(|(network, lock)| (network, mark(lock)));
-    Ok((blocks::carve(spared.map(|it| (it, Mark::Spared)).chain(locked).collect()), stamp))
+    fn start_afresh(&mut self) {
+        (self.watch, self.port_searches) = Default::default();
+        self.table.distrust();
+    }
+
+    /// In the policy, the clock, the firewall's settings and sshd's ports.
+    fn notice_changes(&mut self) {
+        let (then, clock_then) = std::mem::replace(&mut self.last_turn, (Instant::now(), now()));
+        let clock_step = (clock_then + then.elapsed().into()).0.abs_diff(now().0);
+        let engine = self.files.engine();
+        if engine.config != self.engine.config || clock_step > CLOCK_STEP_MS {
+            self.engine = engine;
+            self.start_afresh();
+        }
+        if !self.port_searches.is_due(Duration::from_secs(1)) {
+            return;
+        }
+        let settings = Settings::load().map_err(Into::into);
+        if let Some(settings) = self.reading_settings.note("reading its settings", settings) {
+            self.settings = settings;
+        }
+        let (of_sshd, cost) = timed(sshd::configured_ports);
+        self.port_searches.rest_after(cost);
+        let guarded = self.settings.guarded(&self.chosen_ports, &of_sshd.into_iter().collect());
+        if guarded != self.guarded {
+            let Guarded { ports, forwarded } = &guarded;
+            log::info(format_args!(
+                "the firewall guards TCP ports [{ports}], and forwarded ones [{forwarded}]"
+            ));
+            self.guarded = guarded;
+        }
+    }
+
+    fn report(&mut self, fault: Option<&anyhow::Error>) {
+        let (guarded, dropped) = (self.guarded.clone(), self.table.count());
+        let report = Report { guarded, dropped, fault: fault.map(log::causes) };
+        if self.report.as_ref() != Some(&report) {
+            let written = report.write(&self.engine.config).map_err(Into::into);
+            self.report = self.reporting.note("writing its report", written).map(|()| report);
+        }
+    }
 }
 
 /// Its unit grants nothing else, and this holds the same where there is no systemd.

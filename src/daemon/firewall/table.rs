@@ -1,41 +1,53 @@
-//! The nftables table `inet tierlock`. Each change is one transaction of `nft`, and names no other.
+//! The nftables table `inet tierlock`. No change names any other.
 
-use std::fmt::Write as _;
-use std::io::Write;
-use std::process::{Command, Stdio};
+use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
-use ipnet::IpNet;
-use tierlock_policy::{Span, Time};
+use anyhow::{Context, Result};
+use ipnet::{IpNet, Ipv4Net, Ipv6Net};
+use tierlock_admin::firewall::{Guarded, Ports, Sets};
+use tierlock_policy::Dropped;
 use tierlock_system::now;
 
-use super::blocks::{Blocks, NEVER};
+use super::blocks::{Blocks, Marks, inside};
+use super::pace::{Pace, timed};
+use crate::program;
 
 /// Adding it first makes this work whether it is there or not.
 const DELETE: &str = "add table inet tierlock\ndelete table inet tierlock\n";
+/// Some hosts change their other rules all the time.
+const LEAST_BETWEEN_REWRITES: Duration = Duration::from_secs(3);
 
 #[derive(Default)]
 pub struct Table {
     /// What the kernel holds, if that is known.
-    installed: Option<(Vec<u16>, Blocks)>,
+    installed: Option<Installed>,
+    is_removed: bool,
+    rewrites: Pace,
+}
+
+struct Installed {
+    sets: Sets,
+    guarded: Guarded,
+    blocks: Blocks,
+    others_changes: u32,
 }
 
 impl Table {
-    /// During an attack the change is nearly always a few new blocks, and only those are sent.
-    pub fn update(&mut self, ports: &[u16], blocks: Blocks) -> Result<()> {
-        let now = now();
-        let is_kept =
-            |(network, until): (&IpNet, &Time)| blocks.get(network) == Some(until) || *until <= now;
-        let old = self.installed.take().filter(|it| it.0 == ports && it.1.iter().all(is_kept));
-        let has_added = old.is_some_and(|(_, old)| {
-            let new = blocks.iter().filter(|(network, until)| old.get(network) != Some(until));
-            let script = elements(new, now);
-            script.is_empty() || nft(&script).is_ok()
-        });
-        if !has_added {
-            nft(&[DELETE, &definition(ports), &elements(blocks.iter(), now)].concat())?;
+    /// Sends what has changed. The whole table is written if that fails, or if someone else has
+    /// changed the ruleset and so may have flushed it.
+    pub fn update(&mut self, guarded: &Guarded, marks: &mut Marks) -> Result<()> {
+        let changes = marks.take_changes();
+        if let Some(mut installed) = self.installed.take().filter(|it| it.guarded == *guarded)
+            && (!self.rewrites.is_due(LEAST_BETWEEN_REWRITES) || installed.is_untouched())
+            && installed.send(marks, changes).is_ok()
+        {
+            self.installed = Some(installed);
+            return Ok(());
         }
-        self.installed = Some((ports.to_vec(), blocks));
+        self.is_removed = false;
+        let (installed, cost) = timed(|| Installed::write(guarded, marks));
+        self.rewrites.rest_after(cost);
+        self.installed = Some(installed?);
         Ok(())
     }
 
@@ -46,57 +58,87 @@ impl Table {
 
     pub fn remove(&mut self) -> Result<()> {
         self.distrust();
-        nft(DELETE)
+        if !self.is_removed {
+            nft(DELETE)?;
+        }
+        self.is_removed = true;
+        Ok(())
+    }
+
+    /// How many addresses and networks are dropped.
+    pub fn count(&self) -> usize {
+        let (blocks, now) = (self.installed.iter().flat_map(|it| it.blocks.values()), now());
+        blocks.filter(|dropped| dropped.until > now).count()
+    }
+}
+
+impl Installed {
+    fn write(guarded: &Guarded, marks: &Marks) -> Result<Installed> {
+        nft(&[DELETE, &definition(guarded)].concat())?;
+        let mut sets = Sets::open()?;
+        let others_changes = sets.others_changes()?;
+        let mut installed =
+            Installed { sets, guarded: guarded.clone(), blocks: Blocks::new(), others_changes };
+        let everywhere = [Ipv4Net::default().into(), Ipv6Net::default().into()];
+        installed.send(marks, everywhere).context("the kernel refuses the addresses")?;
+        Ok(installed)
+    }
+
+    fn is_untouched(&mut self) -> bool {
+        self.sets.others_changes().is_ok_and(|it| it == self.others_changes)
+    }
+
+    fn send(&mut self, marks: &Marks, regions: impl IntoIterator<Item = IpNet>) -> Result<()> {
+        let (mut gone, mut new) = (Vec::new(), Vec::new());
+        for region in regions {
+            let mut wanted = marks.blocks_in(region);
+            for (network, dropped) in Vec::from_iter(inside(&self.blocks, region)) {
+                if wanted.get(&network) == Some(&dropped) {
+                    wanted.remove(&network);
+                } else {
+                    self.blocks.remove(&network);
+                    gone.push((network, dropped));
+                }
+            }
+            self.blocks.extend(&wanted);
+            new.extend(wanted);
+        }
+        // The kernel has ended the others by itself.
+        let now = now();
+        let is_running = |(_, dropped): &(IpNet, Dropped)| dropped.until > now;
+        gone.retain(is_running);
+        new.retain(is_running);
+        self.sets.remove(&gone)?;
+        Ok(self.sets.add(&new)?)
     }
 }
 
 /// Only the first packet of a connection is dropped, which takes no connection tracking.
-fn definition(ports: &[u16]) -> String {
-    let ports = ports.iter().map(u16::to_string).collect::<Vec<_>>().join(", ");
-    let is_new = format!("tcp dport {{ {ports} }} tcp flags & (syn | ack) == syn");
+fn definition(guarded: &Guarded) -> String {
+    let chain = |hook: &str, priority: &str, ports: &Ports| {
+        let is_new = format!("tcp dport {{ {ports} }} tcp flags & (syn | ack) == syn");
+        let chain = format!(
+            "chain {hook} {{
+                type filter hook {hook} priority {priority}; policy accept;
+                {is_new} ip saddr @locked4 counter drop
+                {is_new} ip6 saddr @locked6 counter drop
+            }}\n"
+        );
+        if ports.is_empty() { String::new() } else { chain }
+    };
+    let own = chain("input", "filter - 1", &guarded.ports);
+    // Before NAT, a packet still has the port that the client asked for.
+    let forwarded = chain("prerouting", "mangle - 1", &guarded.forwarded);
     format!(
         "table inet tierlock {{
             set locked4 {{ type ipv4_addr; flags interval, timeout; }}
             set locked6 {{ type ipv6_addr; flags interval, timeout; }}
-            chain input {{
-                type filter hook input priority filter - 1; policy accept;
-                {is_new} ip saddr @locked4 counter drop
-                {is_new} ip6 saddr @locked6 counter drop
-            }}
+            {own}{forwarded}
         }}\n"
     )
 }
 
-fn elements<'a>(blocks: impl Iterator<Item = (&'a IpNet, &'a Time)>, now: Time) -> String {
-    let (mut locked4, mut locked6) = (String::new(), String::new());
-    for (network, until) in blocks.filter(|(_, until)| **until > now) {
-        let set = if network.addr().is_ipv4() { &mut locked4 } else { &mut locked6 };
-        // nft takes no number of more than eight digits.
-        let (days, ms) = ((*until - now).0 / Span::DAY.0, (*until - now).0 % Span::DAY.0);
-        let _ = match *until {
-            NEVER => write!(set, "{network},"),
-            _ => write!(set, "{network} timeout {days}d{ms}ms,"),
-        };
-    }
-    let sets = [("locked4", locked4), ("locked6", locked6)].into_iter();
-    sets.filter(|(_, elements)| !elements.is_empty())
-        .map(|(set, elements)| format!("add element inet tierlock {set} {{ {elements} }}\n"))
-        .collect()
-}
-
 fn nft(script: &str) -> Result<()> {
-    let mut command = Command::new("nft");
-    command.args(["--file", "-"]).env_clear().env("PATH", "/usr/sbin:/usr/bin:/sbin:/bin");
-    command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::piped());
-    let mut child = command.spawn().context("cannot run nft, of the package nftables")?;
-    // If it has stopped reading, it says why below.
-    let _ = child.stdin.take().context("nft has no input")?.write_all(script.as_bytes());
-    let output = child.wait_with_output()?;
-    let complaint = String::from_utf8_lossy(&output.stderr);
-    ensure!(
-        output.status.success(),
-        "nft failed: {}",
-        complaint.lines().next().unwrap_or_default()
-    );
-    Ok(())
+    let run = program::run("nft", &["--file", "-"], script.as_bytes(), Duration::from_secs(60));
+    run.map(drop).context("the firewall needs a working nft, of the package nftables")
 }

@@ -20,6 +20,9 @@ pub struct Metrics {
     attempts: IntCounterVec,
     account_locks: IntCounterVec,
     source_locks: IntCounter,
+    source_drops: IntCounter,
+    dropped: IntGauge,
+    is_firewall_up: IntGauge,
     unlocks: IntCounterVec,
     attacks: IntCounter,
     delays: IntCounter,
@@ -80,6 +83,9 @@ impl Metrics {
                 &["temporary", "prolonged", "permanent"],
             )?,
             source_locks: counter("source_locks_total", "Source locks.")?,
+            source_drops: counter("source_drops_total", "Drops that the firewall has begun.")?,
+            dropped: gauge("dropped", "Addresses and networks that the firewall drops now.")?,
+            is_firewall_up: gauge("firewall_up", "Whether the firewall runs without a fault.")?,
             unlocks: counters(
                 "account_unlocks_total",
                 "Ends of account locks.",
@@ -135,6 +141,7 @@ impl Metrics {
                 add(&self.account_locks, "temporary")
             }
             (Kind::SourceLocked, _) => self.source_locks.inc_by(count),
+            (Kind::SourceDropped, _) => self.source_drops.inc_by(count),
             (Kind::UnlockedByTime, _) => add(&self.unlocks, "expiry"),
             (Kind::UnlockedManually, _) => {
                 add(&self.unlocks, if event.is_by_the_owner() { "user" } else { "admin" })
@@ -166,6 +173,9 @@ impl Metrics {
         }
         let locked = relay.ask::<Locked>(&Call::CountLocked).ok();
         self.is_broker_up.set(locked.is_some().into());
+        let dropped = relay.ask::<Option<usize>>(&Call::CountDropped).ok().flatten();
+        self.is_firewall_up.set(dropped.is_some().into());
+        self.dropped.set(dropped.unwrap_or(0) as i64);
         match locked {
             Some(Locked { accounts, sources }) => {
                 [("account", accounts), ("source", sources)].into_iter().for_each(

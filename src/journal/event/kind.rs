@@ -59,6 +59,7 @@ kinds! {
     Summary = "EVENTS_SUMMARISED", Warning;
     WouldBeRefused = "LOGIN_WOULD_BE_REFUSED", Warning;
     NeighboursNoted = "NEIGHBOURS_NOTED", Info;
+    SourceDropped = "SOURCE_DROPPED", Warning;
 }
 
 impl Kind {

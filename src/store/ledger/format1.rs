@@ -138,9 +138,13 @@ impl Ledger<'_> {
                 at,
             )?;
         }
-        for (network, _) in self.addresses(Span::ZERO)?.locked.iter().filter(|it| it.1.is_manual())
-        {
-            self.note_prefix(&Source::Address(*network))?;
+        for key in self.keys(SOURCES)? {
+            let locks = self.get::<policy::SourceRecord>(&key)?.locks;
+            if let Ok(source) = Key::name(&key).parse()
+                && locks.iter().any(policy::Lock::is_manual)
+            {
+                self.note_prefix(&source)?;
+            }
         }
         self.put(FORMAT_KEY, Some(&FORMAT))
     }

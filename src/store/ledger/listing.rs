@@ -205,7 +205,7 @@ impl Ledger<'_> {
         Ok((records, next))
     }
 
-    fn keys(&self, prefix: &[u8]) -> Result<Vec<Vec<u8>>> {
+    pub(super) fn keys(&self, prefix: &[u8]) -> Result<Vec<Vec<u8>>> {
         let edits = &self.pending_commit.edits;
         let mut keys = Vec::new();
         self.snapshot.scan(prefix, &mut |key, _| {

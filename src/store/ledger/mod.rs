@@ -28,7 +28,6 @@ pub use case::Case;
 pub use change::{Change, Outcome};
 pub(crate) use key::{ACCOUNTS, Key, NETWORKS, SOURCES, UNKNOWN_NAMES};
 pub use listing::{Among, Listed, Slice};
-pub use networks::Addresses;
 pub(crate) use networks::PREFIXES;
 pub use preferences::Preferences;
 pub(crate) use replay::{Entries, Entry};

@@ -3,27 +3,13 @@
 //! Such a lock is in the record of the source that names the network. One small record lists the
 //! prefix lengths in use, so a login asks once for each length, however many networks are locked.
 
-use std::collections::BTreeSet;
-use std::ops::ControlFlow;
-
 use ipnet::IpNet;
-use serde::de::DeserializeOwned;
-use tierlock_policy::Scope;
-use tierlock_policy::{AccountRecord, Lock, Logins, Source, SourceRecord, Span};
+use tierlock_policy::{AccountRecord, Lock, Logins, Scope, Source, SourceRecord, Span};
 
-use super::{ACCOUNTS, Key, Ledger, NETWORKS, SOURCES};
-use crate::Result;
-use crate::file::unseal;
+use super::{Key, Ledger, NETWORKS};
+use crate::{Among, Reach, Result, Store};
 
 pub(crate) const PREFIXES: &[u8] = b"prefixes";
-
-#[derive(Default)]
-pub struct Addresses {
-    /// Each running source lock that binds the whole host.
-    pub locked: Vec<(IpNet, Lock)>,
-    /// Where anyone has logged in from, and the networks around those places.
-    pub known: Vec<IpNet>,
-}
 
 impl Ledger<'_> {
     /// Makes logins look for an administrator's lock on this source, if it is a network.
@@ -48,52 +34,35 @@ impl Ledger<'_> {
         Ok(locks)
     }
 
-    pub fn addresses(&self, familiar_for: Span) -> Result<Addresses> {
-        let (mut locked, mut known, now) = (Vec::new(), BTreeSet::new(), self.now);
-        let mut note = |logins: Logins| {
-            for visit in logins.iter().filter(|visit| now - visit.at < familiar_for) {
-                if let Source::Address(place) = visit.source {
-                    known.extend([Some(visit.source.clone()), Source::network_of(place.addr())]);
-                }
-            }
-        };
-        self.for_each(ACCOUNTS, |_, record: AccountRecord| note(record.logins))?;
-        self.for_each(NETWORKS, |_, networks: Logins| note(networks))?;
-        self.for_each(SOURCES, |key, record: SourceRecord| {
-            // A lock that is dated in the future waits for a login to re-date it.
-            let running =
-                record.locks.into_iter().filter(|it| it.is_running(now) && it.since <= now);
-            for lock in running.filter(|_| !matches!(Key::scope(key), Some(Scope::Caller(_)))) {
-                if let Ok(Source::Address(network)) = Key::name(key).parse() {
-                    locked.push((network, lock));
-                }
-            }
-        })?;
-        let known = known.into_iter().flatten().filter_map(|source| source.addresses()).collect();
-        Ok(Addresses { locked, known })
+    /// An address's record as it is stored, with the fleet's locks too. What an unprivileged
+    /// caller has reported is left out.
+    pub fn host_wide_record(&self, address: IpNet) -> Result<SourceRecord> {
+        let in_scope = |it| self.get::<SourceRecord>(&Key::source(&Source::Address(address), it));
+        let mut record = in_scope(Scope::Host)?;
+        record.locks.extend(in_scope(Scope::Fleet)?.locks);
+        Ok(record)
     }
+}
 
-    /// Every record of one kind, as this piece of work sees it.
-    fn for_each<T: DeserializeOwned>(
-        &self,
-        kind: &[u8],
-        mut visit: impl FnMut(&[u8], T),
-    ) -> Result<()> {
-        let edits = &self.pending_commit.edits;
-        self.scan(kind, &mut |key, sealed| {
-            if !key.starts_with(kind) {
-                return Ok(ControlFlow::Break(()));
-            }
-            if !edits.contains_key(key) {
-                visit(key, unseal(key, &sealed)?);
-            }
-            Ok(ControlFlow::Continue(()))
+impl Store {
+    /// Where anyone has logged in from, and the networks that those logins vouch for.
+    pub fn known_networks(&self, familiar_for: Span) -> Result<Vec<IpNet>> {
+        let recent = |ledger: &Ledger, logins: Logins| -> Vec<IpNet> {
+            let visits = logins.iter().filter(|visit| ledger.now - visit.at < familiar_for);
+            visits.filter_map(|visit| visit.source.addresses()).collect()
+        };
+        let mut known = self.read(Reach::All, |ledger| {
+            let lists = ledger.keys(NETWORKS)?;
+            lists.iter().map(|key| Ok(recent(ledger, ledger.get(key)?))).collect::<Result<Vec<_>>>()
         })?;
-        for (key, sealed) in edits.iter().filter(|(key, _)| key.starts_with(kind)) {
-            if let Some(sealed) = sealed {
-                visit(key, unseal(key, sealed)?);
+        let of_accounts = self.walk(Among::Accounts, |ledger, listed| {
+            let mut places = Vec::new();
+            for key in ledger.keys(&Key::family(&listed.subject))? {
+                places.extend(recent(ledger, ledger.get::<AccountRecord>(&key)?.logins));
             }
-        }
-        Ok(())
+            Ok(Some(places))
+        });
+        known.extend(of_accounts.collect::<Result<Vec<_>>>()?);
+        Ok(known.concat())
     }
 }

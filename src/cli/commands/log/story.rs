@@ -85,6 +85,10 @@ pub fn what_happened(event: &Event) -> String {
         Kind::UnlockedManually => format!("account unlocked{by}"),
         Kind::SourceUnlocked if by.is_empty() => format!("the lock on this {place} ran out"),
         Kind::SourceUnlocked => format!("{place} unlocked{by}"),
+        Kind::SourceDropped => match event.reason.as_deref() {
+            Some("KNOCKING") => "the firewall drops this address, for knocking at a lock".into(),
+            _ => "the firewall drops this address, since it is locked".into(),
+        },
         Kind::SuspiciousActivity => {
             let reason = event.reason.as_ref().map_or(String::new(), |it| format!(": {it}"));
             format!("suspicious activity{reason}")

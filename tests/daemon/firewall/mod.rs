@@ -1,12 +1,17 @@
 //! The firewall, with real nftables and a real sshd, between two network namespaces.
 
+mod cost;
+mod ports;
+mod story;
+mod who;
+
 use nix::sys::signal::Signal;
 use tierlock_tests::*;
 
 const STRANGER_6: &str = "2001:db8:bad::7";
 const NEXT_DOOR: &str = "192.0.2.11";
-/// One wrong password locks an address, for an hour.
-const POLICY: &str = "source.tiers = [{ failures = 1, within = \"1h\", lock = \"1h\" }]\n";
+/// Two wrong passwords lock an address, for an hour.
+const POLICY: &str = "source.tiers = [{ failures = 2, within = \"1h\", lock = \"1h\" }]\n";
 
 fn machine(policy: &str) -> Option<Machine> {
     let machine = Machine::new()?;
@@ -47,6 +52,15 @@ fn wait_for_sets(machine: &Machine, expected: &[&str]) {
     });
 }
 
+/// At two names, which no single connection could try.
+#[track_caller]
+fn guess_twice(clients: &Clients, from: &str, args: &str) {
+    for user in ["ghost", "phantom"] {
+        let user = format!("{user}{}", from.replace(':', "."));
+        assert_has(clients.ssh(&user, from, Some("guess"), args).stderr, "denied");
+    }
+}
+
 #[track_caller]
 fn assert_dropped(clients: &Clients, from: &str, args: &str) {
     let run = clients.ssh("alice", from, None, &format!("-o ConnectTimeout=1 {args}"));
@@ -65,7 +79,7 @@ fn a_locked_stranger_is_dropped_at_sshds_port_until_a_reset() {
     assert_eq!(privilege, "CapPrm:\t0000000000001000\n", "CAP_NET_ADMIN alone");
 
     for from in [STRANGER, STRANGER_6] {
-        assert_has(clients.ssh("ghost", from, Some("guess"), "-p 2222").stderr, "denied");
+        guess_twice(&clients, from, "-p 2222");
     }
     wait_for_sets(&machine, &[STRANGER, "2001:db8:bad::/64"]);
     assert!(elements(&machine).iter().all(|it| (3500..=3600).contains(&it.1.unwrap())));
@@ -97,12 +111,7 @@ fn nobody_who_is_more_than_a_stranger_is_dropped_even_by_an_account_wide_policy(
     clients.ssh("bob", ELSEWHERE, None, "").ok();
     let _firewall = start(&machine, "");
 
-    for (number, from) in spared.iter().chain(&[STRANGER]).enumerate() {
-        assert_has(
-            clients.ssh(&format!("ghost{number}"), from, Some("guess"), "").stderr,
-            "denied",
-        );
-    }
+    spared.iter().chain(&[STRANGER]).for_each(|from| guess_twice(&clients, from, ""));
     assert_eq!(machine.status(&format!("--source {HOME}"))["locked"], true);
     wait_for_sets(&machine, &[STRANGER]);
 
@@ -159,6 +168,8 @@ fn it_drops_nobody_in_observe_mode_or_without_the_store_and_mends_a_flushed_tabl
 
     machine.sh("nft flush ruleset; kill -HUP $(</run/pid)").ok();
     wait_for_sets(&machine, &[ELSEWHERE, STRANGER]);
+    machine.sh("nft flush set inet tierlock locked4").ok();
+    wait_for_sets(&machine, &[ELSEWHERE, STRANGER]);
 
     machine.sh("cd /var/lib/tierlock; mv data.mdb kept; yes | head -c 20000 >data.mdb").ok();
     firewall.wait_for("reading the store fails");
@@ -174,7 +185,7 @@ fn it_drops_nobody_in_observe_mode_or_without_the_store_and_mends_a_flushed_tabl
 fn what_it_lacks_is_named() {
     let Some(machine) = machine("") else { return };
     assert_has(machine.sh_as("alice", "tierlockd firewall").error(), "needs root");
-    assert_has(machine.sh("rm /usr/sbin/nft; tierlockd firewall").error(), "package nftables");
+    assert_has(machine.sh("rm /usr/sbin/nft; tierlockd firewall").stderr, "package nftables");
 }
 
 #[test]

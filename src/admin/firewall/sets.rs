@@ -1,0 +1,217 @@
+//! The elements of the sets `locked4` and `locked6`, over netlink.
+//!
+//! The program `nft` fetches a whole set before it changes one element, which takes a third of a
+//! second at 50,000. The kernel holds a network as two elements: its first address, with the
+//! timeout and a comment, and the address after its last.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io;
+use std::net::IpAddr;
+use std::os::fd::{AsRawFd, OwnedFd};
+
+use ipnet::IpNet;
+use netlink_packet_core::{
+    NLM_F_ACK, NLM_F_CREATE, NLM_F_DUMP, NLM_F_EXCL, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload,
+};
+use netlink_packet_netfilter::nftables::{
+    DataAttribute, GenAttribute, GenMessage, ListAttribute, NfTablesMessage,
+    SetElementAttribute as Attribute, SetElementFlags, SetElementList, SetElementMessage,
+};
+use netlink_packet_netfilter::none::ControlMessage;
+use netlink_packet_netfilter::{
+    NetfilterHeader, NetfilterMessage, NetfilterMessageInner, NetfilterProtoFamily,
+};
+use nix::sys::socket::{self, AddressFamily, MsgFlags, SockFlag, SockProtocol, SockType};
+use tierlock_policy::{DropReason, Dropped, Span};
+use tierlock_system::now;
+
+/// A message holds 64 KiB at most, and a container may not enlarge its socket's buffer.
+const NETWORKS_PER_BATCH: usize = 500;
+const NFTABLES: u16 = libc::NFNL_SUBSYS_NFTABLES as u16;
+
+type Element = Vec<Attribute>;
+
+/// After an error it may hold stale answers, and must be opened anew.
+pub struct Sets {
+    socket: OwnedFd,
+    /// How many transactions it has made.
+    commits: u32,
+}
+
+impl Sets {
+    pub fn open() -> io::Result<Sets> {
+        let (flags, protocol) = (SockFlag::SOCK_CLOEXEC, SockProtocol::NetlinkNetFilter);
+        let socket = socket::socket(AddressFamily::Netlink, SockType::Raw, flags, protocol)?;
+        Ok(Sets { socket, commits: 0 })
+    }
+
+    /// A number that changes when anyone else changes the ruleset.
+    pub fn others_changes(&mut self) -> io::Result<u32> {
+        let request = NfTablesMessage::GetGen(GenMessage { attributes: Vec::new() });
+        let mut generation = 0;
+        self.exchange(&encode(request, NLM_F_ACK), |answer| {
+            let NfTablesMessage::NewGen(answer) = answer else { return };
+            if let Some(GenAttribute::Id(id)) = answer.attributes.first() {
+                generation = *id;
+            }
+        })?;
+        Ok(generation.wrapping_sub(self.commits))
+    }
+
+    /// None may overlap one that is there.
+    pub fn add(&mut self, networks: &[(IpNet, Dropped)]) -> io::Result<()> {
+        self.change(networks, NfTablesMessage::NewSetElement, NLM_F_CREATE | NLM_F_EXCL)
+    }
+
+    pub fn remove(&mut self, networks: &[(IpNet, Dropped)]) -> io::Result<()> {
+        self.change(networks, NfTablesMessage::DeleteSetElement, 0)
+    }
+
+    pub fn list(&mut self) -> io::Result<BTreeMap<IpNet, Dropped>> {
+        let (mut starts, mut ends) = (Vec::new(), BTreeSet::new());
+        for is_ipv4 in [true, false] {
+            let request = NfTablesMessage::GetSetElement(message(is_ipv4, Vec::new()));
+            self.exchange(&encode(request, NLM_F_DUMP), |answer| {
+                for (address, dropped) in elements_in(answer).filter_map(|it| read(&it)) {
+                    match dropped {
+                        Some(dropped) => starts.push((address, dropped)),
+                        None => _ = ends.insert(address),
+                    }
+                }
+            })?;
+        }
+        let network_from = |first: IpAddr| {
+            let is_after = |end: &&IpAddr| **end > first && end.is_ipv4() == first.is_ipv4();
+            let end = ends.range(first..).take(2).find(is_after);
+            let fits =
+                |it: &IpNet| it.network() == first && end.is_none_or(|end| !it.contains(end));
+            std::iter::successors(Some(first.into()), IpNet::supernet).take_while(fits).last()
+        };
+        Ok(starts.into_iter().filter_map(|(first, it)| Some((network_from(first)?, it))).collect())
+    }
+
+    fn change(
+        &mut self,
+        networks: &[(IpNet, Dropped)],
+        kind: fn(SetElementMessage) -> NfTablesMessage,
+        flags: u16,
+    ) -> io::Result<()> {
+        let families = networks.chunk_by(|a, b| a.0.addr().is_ipv4() == b.0.addr().is_ipv4());
+        for batch in families.flat_map(|family| family.chunks(NETWORKS_PER_BATCH)) {
+            let elements = batch.iter().flat_map(elements_of).collect();
+            let transaction = [
+                encode(ControlMessage::BatchBegin, 0),
+                encode(kind(message(batch[0].0.addr().is_ipv4(), elements)), flags | NLM_F_ACK),
+                encode(ControlMessage::BatchEnd, 0),
+            ];
+            self.exchange(&transaction.concat(), drop)?;
+            self.commits = self.commits.wrapping_add(1);
+        }
+        Ok(())
+    }
+
+    /// The kernel has its answer ready when a call returns, so nothing here waits.
+    fn exchange(&self, request: &[u8], mut take: impl FnMut(NfTablesMessage)) -> io::Result<()> {
+        socket::send(self.socket.as_raw_fd(), request, MsgFlags::empty())?;
+        let mut buffer = vec![0; 1 << 16];
+        loop {
+            let length =
+                socket::recv(self.socket.as_raw_fd(), &mut buffer, MsgFlags::MSG_DONTWAIT)?;
+            let mut rest = &buffer[..length];
+            while !rest.is_empty() {
+                let answer = NetlinkMessage::<NetfilterMessage>::deserialize(rest);
+                let answer = answer.map_err(|error| io::Error::other(error.to_string()))?;
+                rest = rest.get(answer.header.length.next_multiple_of(4) as usize..).unwrap_or(&[]);
+                match answer.payload {
+                    NetlinkPayload::InnerMessage(NetfilterMessage {
+                        inner: NetfilterMessageInner::NfTables(answer),
+                        ..
+                    }) => take(answer),
+                    NetlinkPayload::Error(it) if it.code.is_some() => return Err(it.to_io()),
+                    _ => return Ok(()),
+                }
+            }
+        }
+    }
+}
+
+fn encode(content: impl Into<NetfilterMessageInner>, flags: u16) -> Vec<u8> {
+    let header = NetfilterHeader::new(NetfilterProtoFamily::Inet, 0, NFTABLES);
+    let mut message = NetlinkMessage::from(NetfilterMessage::new(header, content));
+    message.header.flags = NLM_F_REQUEST | flags;
+    message.finalize();
+    let mut bytes = vec![0; message.buffer_len()];
+    message.serialize(&mut bytes);
+    bytes
+}
+
+fn message(is_ipv4: bool, elements: Vec<Element>) -> SetElementMessage {
+    let set = if is_ipv4 { "locked4" } else { "locked6" };
+    let attributes = vec![
+        SetElementList::Table("tierlock".into()),
+        SetElementList::Set(set.into()),
+        SetElementList::Elements(elements.into_iter().map(ListAttribute::Element).collect()),
+    ];
+    SetElementMessage { attributes }
+}
+
+fn elements_of((network, dropped): &(IpNet, Dropped)) -> impl Iterator<Item = Element> + use<> {
+    let (first, after_last) = match network {
+        IpNet::V4(it) => (
+            it.network().octets().to_vec(),
+            it.broadcast().to_bits().checked_add(1).map(|it| it.to_be_bytes().to_vec()),
+        ),
+        IpNet::V6(it) => (
+            it.network().octets().to_vec(),
+            it.broadcast().to_bits().checked_add(1).map(|it| it.to_be_bytes().to_vec()),
+        ),
+    };
+    let key = |address| Attribute::Key(DataAttribute::Value(address));
+    let mut start = vec![key(first), Attribute::UserData(comment(dropped.reason))];
+    // A timeout of zero would be none.
+    start.extend(dropped.end().map(|end| Attribute::Timeout((end - now()).0.max(10))));
+    let end = after_last.map(|it| vec![key(it), Attribute::Flags(SetElementFlags::IntervalEnd)]);
+    std::iter::once(start).chain(end)
+}
+
+/// As `nft` stores one: a type, a length and a C string.
+fn comment(reason: DropReason) -> Vec<u8> {
+    let text = format!("{reason}\0");
+    [&[0, text.len() as u8], text.as_bytes()].concat()
+}
+
+fn elements_in(answer: NfTablesMessage) -> impl Iterator<Item = Element> {
+    let attributes = match answer {
+        NfTablesMessage::NewSetElement(message) => message.attributes,
+        _ => Vec::new(),
+    };
+    let lists = attributes.into_iter().flat_map(|attribute| match attribute {
+        SetElementList::Elements(list) => list,
+        _ => Vec::new(),
+    });
+    lists.filter_map(|it| if let ListAttribute::Element(it) = it { Some(it) } else { None })
+}
+
+/// The address, and the drop that begins there unless it is an end.
+fn read(element: &Element) -> Option<(IpAddr, Option<Dropped>)> {
+    let (mut address, mut is_end) = (None, false);
+    let mut dropped = Dropped { until: Dropped::NO_END, reason: DropReason::Administrator };
+    for attribute in element {
+        match attribute {
+            Attribute::Key(DataAttribute::Value(key)) => {
+                let ipv4 = <[u8; 4]>::try_from(key.as_slice()).map(IpAddr::from);
+                let ipv6 = <[u8; 16]>::try_from(key.as_slice()).map(IpAddr::from);
+                address = ipv4.or(ipv6).ok();
+            }
+            Attribute::Flags(flags) => is_end = flags.contains(SetElementFlags::IntervalEnd),
+            Attribute::Expiration(left) => dropped.until = now() + Span(*left),
+            Attribute::UserData(data) => {
+                let mut automatic = [DropReason::Knocking, DropReason::Guessing].into_iter();
+                dropped.reason =
+                    automatic.find(|it| comment(*it) == *data).unwrap_or(dropped.reason);
+            }
+            _ => {}
+        }
+    }
+    Some((address?, (!is_end).then_some(dropped)))
+}
