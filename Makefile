@@ -72,14 +72,16 @@ bench: $(PRODUCT) $(RIG)
 	@scripts/deps build test
 	$(CARGO) run --release --locked -p tierlock-tests --bin bench -- $(PARTS)
 
-# Needs cargo-fuzz and a nightly toolchain.
+# Needs cargo-fuzz. With no sanitizer, stable Rust will do.
 FUZZ_SECONDS ?= 180
+FUZZ_TARGETS ?= $(notdir $(wildcard fuzz/seeds/*))
 fuzz:
-	for target in $$($(CARGO) +nightly fuzz list); do \
-		mkdir -p fuzz/corpus/$$target && \
-		CARGO_PROFILE_RELEASE_LTO=off $(CARGO) +nightly fuzz run --features libfuzzer --sanitizer none \
-			$$target fuzz/corpus/$$target fuzz/seeds/$$target \
-			-- -max_total_time=$(FUZZ_SECONDS) -timeout=10 || exit; \
+	for target in $(FUZZ_TARGETS); do \
+		$(OWNER) mkdir -p fuzz/corpus/$$target && \
+		$(OWNER) env FUZZ_TARGET=$$target CARGO_PROFILE_RELEASE_LTO=off CARGO_PROFILE_RELEASE_STRIP=false \
+			cargo fuzz run --features libfuzzer --sanitizer none --codegen-units 16 \
+			parser fuzz/corpus/$$target fuzz/seeds/$$target -- -artifact_prefix=fuzz/artifacts/$$target- \
+			-max_total_time=$(FUZZ_SECONDS) -timeout=10 -rss_limit_mb=2048 || exit; \
 	done
 
 lint:

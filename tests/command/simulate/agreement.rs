@@ -60,6 +60,7 @@ fn the_simulation_agrees_with_the_module() {
     let policies = [
         "",
         "preset = \"internet\"",
+        "preset = \"public-server\"\naccount.stranger_tiers = [{ failures = 8, lock = \"1h\" }]",
         "preset = \"strict\"\naccount.deny_key_logins = true",
         "trusted = [{ networks = [\"10.0.0.0/8\"] }]\nsource.shared = [\"203.0.113.9\"]\n\
          override = [{ groups = [\"wheel\"], tiers = [{ failures = 2, lock = \"1h\" }] }]",

@@ -1,4 +1,4 @@
-//! The table, the models and the recommendation.
+//! The table and the recommendation.
 
 use super::*;
 
@@ -12,34 +12,17 @@ fn slow_bot() -> String {
 }
 
 #[test]
-fn fail2ban_bans_an_address_for_ten_minutes_at_five_failures_in_ten() {
-    let at = |time: &str| format!("Feb  1 {time}");
-    let log = [
-        wrong(4, &at("10:00:00"), "root", STRANGER),
-        // Those four no longer count. The fifth of these bans, and stops the next three.
-        wrong(7, &at("10:10:00"), "invalid user admin", STRANGER),
-        wrong(1, &at("10:19:59"), "root", STRANGER),
-        wrong(4, &at("10:20:00"), "root", STRANGER),
-        // A login forgives nothing, and a ban refuses keys.
-        wrong(4, &at("11:00:00"), "alice", HOME),
-        right(&at("11:00:10"), "alice", HOME),
-        wrong(1, &at("11:00:20"), "alice", HOME),
-        right(&at("11:00:30"), "bob", HOME).replace("password", "publickey"),
-    ];
-    let found = simulate(&Host::new(""), log.concat(), "--json").json();
-    assert_eq!(score(&found, "fail2ban"), [16, 13, 2, 1]);
-    assert_eq!(row(&found, "fail2ban")["kind"], "model");
-}
-
-#[test]
-fn it_ends_with_the_line_to_write_and_changes_nothing() {
+fn it_ends_with_the_command_to_run_and_changes_nothing() {
     let host = Host::new("");
     let shown = simulate(&host, slow_bot(), "").ok();
     assert_has(&shown, "Understood 73 of 73 lines");
     assert_has(&shown, "72 guesses and 1 login");
     assert_has(&shown, "pam_faillock (model)");
     assert_has(&shown, "fail2ban (model)");
-    assert!(shown.ends_with("\n    preset = \"internet\"\n"), "{shown}");
+    let command = "\n    sudo tierlock setup enable --preset internet --firewall\n";
+    assert!(shown.ends_with(command), "{shown}");
+    let found = simulate(&host, slow_bot(), "--json").json();
+    assert_eq!(found["recommended"]["line"], "preset = \"internet\"");
     assert!(["state", "journal", "run"].iter().all(|dir| !host.path(dir).exists()));
 
     host.set_policy("preset = \"internet\"");

@@ -163,4 +163,35 @@ fn a_copy_of_a_log_gets_a_warning_and_a_rotated_one_or_another_hosts_does_not() 
     assert_has(warning(&log), "other.log cover the same time on one host");
     assert_eq!(warning(&log.replace("web1", "web2")), "");
     assert_eq!(warning(&between("Feb  1 09:00:00", "Feb  1 10:00:01")), "");
+    let burst = wrong(3, "Feb  1 10:00:00", "bob", STRANGER);
+    assert_eq!(warning(&(right("Feb  1 09:00:00", "bob", HOME) + &burst)), "");
+    assert_eq!(warning(&between("Feb  1 09:00:00", "Feb  1 10:05:00")), "");
+}
+
+#[test]
+fn rotated_logs_that_were_copied_together_land_in_one_year() {
+    let host = Host::new("");
+    let period = |copied: &str, files: [[&str; 2]; 2]| {
+        let mut command = host.tierlock_command("simulate --json");
+        for (name, days) in ["auth.log", "auth.log.1"].into_iter().zip(files) {
+            host.write(
+                name,
+                days.map(|day| right(&format!("{day} 10:00:00"), "bob", HOME)).concat(),
+            );
+            let file = std::fs::File::options().write(true).open(host.path(name)).unwrap();
+            file.set_modified(
+                humantime::parse_rfc3339_weak(&format!("{copied} 12:00:00")).unwrap(),
+            )
+            .unwrap();
+            command.arg(host.path(name));
+        }
+        let found = Run::of(&mut command).json();
+        ["first", "last"].map(|end| found[end].as_str().unwrap()[..10].to_owned())
+    };
+    let leap = [["Feb 29", "Mar 1"], ["Feb 27", "Feb 28"]];
+    assert_eq!(period("2025-06-01", leap), ["2024-02-27", "2024-03-01"]);
+    let june = [["Jun 3", "Jun 9"], ["May 25", "Jun 1"]];
+    assert_eq!(period("2025-06-01", june), ["2024-05-25", "2024-06-09"]);
+    let new_year = [["Jan 1", "Jan 7"], ["Dec 25", "Dec 31"]];
+    assert_eq!(period("2025-06-01", new_year), ["2024-12-25", "2025-01-07"]);
 }

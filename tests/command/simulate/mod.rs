@@ -3,7 +3,9 @@
 mod agreement;
 mod comparison;
 mod finding;
+mod honesty;
 mod logs;
+mod peers;
 
 use tierlock_tests::*;
 
@@ -21,6 +23,10 @@ fn wrong(times: usize, stamp: &str, user: &str, from: &str) -> String {
 
 fn right(stamp: &str, user: &str, from: &str) -> String {
     format!("{stamp} web1 sshd[7]: Accepted password for {user} from {from} port 4 ssh2\n")
+}
+
+fn key(stamp: &str, user: &str, from: &str) -> String {
+    right(stamp, user, from).replace("password", "publickey")
 }
 
 fn simulate(host: &Host, log: impl AsRef<[u8]>, args: &str) -> Run {

@@ -1,25 +1,19 @@
-//! `tierlock simulate`. It opens neither the store nor its key, and writes nothing.
+//! `tierlock simulate`.
 
-mod candidates;
-mod logs;
 mod render;
-mod replay;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::{Context as _, Result};
+use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use serde::Deserialize;
 use serde::de::{self, IntoDeserializer};
-use serde::{Deserialize, Serialize};
 use tierlock_config::Preset;
-use tierlock_policy::Time;
-use tierlock_system::text;
+use tierlock_simulate::{Candidate, Log, Progress, Simulation};
 
 use crate::flags::Options;
 use crate::output;
-use candidates::{Candidate, Recommendation, Row};
-use logs::{Log, Survey};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -39,23 +33,6 @@ fn preset(name: &str) -> Result<Preset, String> {
         .map_err(|error: de::value::Error| error.to_string().replace("variant", "preset"))
 }
 
-#[derive(Serialize)]
-struct Simulation {
-    inputs: Vec<String>,
-    lines: u64,
-    lines_understood: u64,
-    lines_with_attempts: u64,
-    /// How it begins.
-    first_not_understood: Option<String>,
-    /// Attempts that tierlock's journal kept only as a count, and that are not replayed.
-    summarised: u64,
-    hosts: usize,
-    first: Time,
-    last: Time,
-    policies: Vec<Row>,
-    recommended: Recommendation,
-}
-
 pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
     let usages = options.usages();
     let of_sshd = usages.iter().find(|usage| usage.services.iter().any(|it| it == "sshd"));
@@ -63,27 +40,11 @@ pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
     let host = options.policy(usage)?;
     let conf = &usage.map_or(options.conf().to_owned(), |usage| usage.setup.conf());
     let candidates = Candidate::list(&host, conf, &args.preset, &args.policy)?;
-    let log = Log::read(&args.logs, &host.journal.dir, &progress("Reading {wide_bar} {bytes}")?)?;
 
-    let policies =
-        candidates::compare(&candidates, &log, &progress("Replaying {wide_bar} {percent}%")?)?;
-
-    let total = |of: fn(&Survey) -> u64| log.inputs.iter().map(|(_, survey)| of(survey)).sum();
-    let times = || log.attempts.iter().map(|attempt| attempt.at);
-    let simulation = Simulation {
-        inputs: log.inputs.iter().map(|(name, _)| text::inert(name)).collect(),
-        lines: total(|survey| survey.lines),
-        lines_understood: total(|survey| survey.understood),
-        lines_with_attempts: total(|survey| survey.with_attempts),
-        first_not_understood: log.inputs.iter().find_map(|(_, survey)| survey.sample()),
-        summarised: log.summarised,
-        hosts: log.by_host().count(),
-        first: times().min().unwrap_or_default(),
-        last: times().max().unwrap_or_default(),
-        recommended: candidates::recommend(&candidates, &policies, conf)
-            .context("no policy was compared")?,
-        policies,
-    };
+    let log = Log::read(&args.logs, &host.journal.dir, &Bar::new("Reading {wide_bar} {bytes}")?)?;
+    log.warnings.iter().for_each(output::warn);
+    let simulation =
+        Simulation::run(&log, &candidates, conf, &Bar::new("Replaying {wide_bar} {percent}%")?)?;
     match options.json {
         true => output::print_json(&simulation)?,
         false => output::print(render::render(&simulation))?,
@@ -92,7 +53,21 @@ pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
 }
 
 /// It draws only where standard error is a terminal.
-fn progress(template: &str) -> Result<ProgressBar> {
-    let style = ProgressStyle::with_template(template)?;
-    Ok(ProgressBar::no_length().with_style(style).with_finish(ProgressFinish::AndClear))
+struct Bar(ProgressBar);
+
+impl Bar {
+    fn new(template: &str) -> Result<Bar> {
+        let style = ProgressStyle::with_template(template)?;
+        Ok(Bar(ProgressBar::no_length().with_style(style).with_finish(ProgressFinish::AndClear)))
+    }
+}
+
+impl Progress for Bar {
+    fn expect(&self, total: Option<u64>) {
+        total.map_or_else(|| self.0.unset_length(), |total| self.0.set_length(total));
+    }
+
+    fn advance(&self, amount: u64) {
+        self.0.inc(amount);
+    }
 }
