@@ -5,12 +5,13 @@
 
 mod broker;
 mod firewall;
+mod fleet;
 mod follow;
 mod limit;
 mod log;
-mod merge;
 mod program;
 mod relay;
+mod state;
 
 use std::path::PathBuf;
 use std::process::ExitCode;

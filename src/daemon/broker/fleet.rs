@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::Result;
 use tierlock_admin::fleet::{Name, News, Seen};
 use tierlock_engine::Engine;
+use tierlock_fleet::merge::{self, Record, Told, is_shareable};
 use tierlock_journal::{CommonFields, Event};
 use tierlock_policy::{
     Account, AccountRecord, Attempt, Circle, Effect, Lock, Membership, Origin, Rule, Scope,
@@ -14,8 +15,6 @@ use tierlock_policy::{
 use tierlock_store::Ledger;
 use tierlock_store::Reach;
 use tierlock_system::text;
-
-use crate::merge::{self, Record, Told, is_shareable};
 
 /// So that logins get their turn during a reset of everything.
 const PER_COMMIT: usize = 2000;

@@ -11,14 +11,14 @@ use tierlock_journal::{Event, Kind, Level};
 use tierlock_policy::{Code, Span, Time};
 use tierlock_system::now;
 
-use super::fleet::Claims;
+use super::current::{Current, Relay};
 use super::notice::{Channel, Notice, Topic};
 use super::outbox::{Memory, Outbox};
 use super::patterns::{Patterns, Suspicion};
 use super::unlock::Links;
-use super::{Current, Relay, state};
+use crate::fleet::Claims;
 use crate::follow::{self, Follower};
-use crate::log;
+use crate::{log, state};
 
 struct Escalation<'a> {
     relay: &'a Relay,
@@ -48,7 +48,7 @@ pub fn run(
             relay: &relay,
             patterns: patterns.unwrap_or_else(|| warmed_up(&relay, &memory)),
             memory,
-            claims: Claims::new(&relay),
+            claims: Claims::new(relay.settings.fleet.as_ref(), &relay.host),
             attacks: Vec::new(),
             due: Vec::new(),
             broker_hung: None,

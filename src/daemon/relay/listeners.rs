@@ -7,8 +7,9 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use tierlock_relay_config::Settings;
 
+use super::current::Current;
+use super::http;
 use super::unlock::{Links, Site};
-use super::{Current, http};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Purpose {
@@ -41,7 +42,7 @@ impl Listeners {
             let server = match purpose {
                 Purpose::Metrics => http::serve(socket, move |request| {
                     let relay = current.get();
-                    relay.metrics.respond(&relay, &request)
+                    relay.metrics.respond(&relay.config, &request)
                 }),
                 Purpose::Unlock => {
                     let site = Site::new(links.clone());

@@ -6,12 +6,12 @@ use prometheus::{
     Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
     Result, TextEncoder,
 };
-use tierlock_admin::calls::{Call, Locked};
+use tierlock_admin::calls::{self as broker, Call, Locked};
+use tierlock_config::Config;
 use tierlock_journal::false_locks::FalseLocks;
 use tierlock_journal::{Event, Kind};
 use tierlock_policy::Code;
 
-use super::Relay;
 use super::http::{Request, Response, respond};
 use super::notice::Channel;
 
@@ -163,7 +163,7 @@ impl Metrics {
         self.escalations.inc_by(is_escalation.into());
     }
 
-    pub fn respond(&self, relay: &Relay, request: &Request) -> Response {
+    pub fn respond(&self, config: &Config, request: &Request) -> Response {
         if request.head.uri.path() != "/metrics" {
             return respond(
                 StatusCode::NOT_FOUND,
@@ -171,9 +171,9 @@ impl Metrics {
                 "The metrics are at /metrics.\n".into(),
             );
         }
-        let locked = relay.ask::<Locked>(&Call::CountLocked).ok();
+        let locked = broker::call::<Locked>(config, &Call::CountLocked).ok();
         self.is_broker_up.set(locked.is_some().into());
-        let dropped = relay.ask::<Option<usize>>(&Call::CountDropped).ok().flatten();
+        let dropped = broker::call::<Option<usize>>(config, &Call::CountDropped).ok().flatten();
         self.is_firewall_up.set(dropped.is_some().into());
         self.dropped.set(dropped.unwrap_or(0) as i64);
         match locked {

@@ -1,8 +1,8 @@
 //! The relay: follows the journal from a saved position, and does all network work.
 
 mod channels;
+mod current;
 mod escalation;
-mod fleet;
 mod http;
 mod keeper;
 mod listeners;
@@ -12,25 +12,23 @@ mod outbox;
 mod patterns;
 mod sandbox;
 mod startup;
-mod state;
 mod trial;
 mod unlock;
 mod wording;
 
 use std::process::ExitCode;
-use std::sync::{Arc, Mutex, mpsc};
+use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
-use serde::de::DeserializeOwned;
+use anyhow::Result;
 use signal_hook::consts::SIGHUP;
 use signal_hook::iterator::Signals;
-use tierlock_admin::calls::{self as broker, Call};
-use tierlock_config::{Config, Document};
+use tierlock_journal::Event;
 use tierlock_relay_config::Settings;
 
-use crate::{Files, locked, log};
-use channels::Channels;
+use crate::fleet::{Home, Member};
+use crate::{Files, log, state};
+use current::{Current, Relay, sound_policy};
 use keeper::Keeper;
 use listeners::Listeners;
 use metrics::Metrics;
@@ -55,63 +53,6 @@ pub struct Args {
     keep_settings: bool,
 }
 
-/// The settings as they were read at one moment, and what is made of them.
-pub struct Relay {
-    files: Files,
-    config: Config,
-    settings: Settings,
-    /// This host's name, in messages and in the fleet.
-    host: String,
-    channels: Channels,
-    metrics: Arc<Metrics>,
-}
-
-/// The relay that is in force. A thread takes it anew for each piece of work.
-#[derive(Clone)]
-pub struct Current(Arc<Mutex<Arc<Relay>>>);
-
-impl Current {
-    fn get(&self) -> Arc<Relay> {
-        locked(&self.0).clone()
-    }
-}
-
-impl Relay {
-    fn new(
-        files: Files,
-        config: Config,
-        settings: &Document,
-        metrics: Arc<Metrics>,
-    ) -> Result<Relay> {
-        let mut settings = Settings::parse(settings)?;
-        settings.apply_environment()?;
-        settings.fleet.iter().try_for_each(fleet::check_settings)?;
-        let named = settings.fleet.as_ref().and_then(|fleet| fleet.host.clone());
-        let host = tierlock_system::text::inert(
-            named.unwrap_or(nix::unistd::gethostname()?.to_string_lossy().into_owned()),
-        );
-        Ok(Relay { channels: Channels::new(&settings)?, metrics, files, config, settings, host })
-    }
-
-    /// With the files as they are now. An error leaves everything as it was.
-    fn reloaded(&self, keeper: &mut Keeper) -> Result<Relay> {
-        let (files, policy) = (self.files.clone(), sound_policy(&self.files)?);
-        let new = Relay::new(files, policy, &keeper.read()?, self.metrics.clone())?;
-        let has_same_state = new.settings.state_dir() == self.settings.state_dir();
-        ensure!(has_same_state, "a new `state_dir` needs a restart");
-        startup::ensure_journal_is_readable(&new.config).map(|()| new)
-    }
-
-    fn ask<T: DeserializeOwned>(&self, call: &Call) -> Result<T> {
-        broker::call(&self.config, call)
-    }
-}
-
-fn sound_policy(files: &Files) -> Result<Config> {
-    let loaded = Config::load(&files.conf);
-    loaded.problem.map_or(Ok(loaded.config), |problem| Err(problem.into()))
-}
-
 /// Logins go to a new `journal.dir` at once, and a relay left at the old one would notice nothing.
 fn reload_when_the_journal_moves(current: &Current) -> ! {
     let mut last_seen = current.get().config.journal.dir.clone();
@@ -124,6 +65,28 @@ fn reload_when_the_journal_moves(current: &Current) -> ! {
             let _ = signal_hook::low_level::raise(SIGHUP);
         }
         last_seen = dir;
+    }
+}
+
+/// In whichever the settings name. It starts afresh when they name another.
+fn take_part_in_the_fleet(current: &Current, failures: &mpsc::SyncSender<Event>) -> ! {
+    loop {
+        let relay = current.get();
+        let Relay { config, settings, metrics, host, .. } = &*relay;
+        let is_in_force = |new: &Relay| {
+            new.settings.fleet == settings.fleet
+                && new.config.journal.dir == config.journal.dir
+                && new.config.account.familiar_for == config.account.familiar_for
+        };
+        let clearings_file = settings.state_dir().join("resets.json");
+        let (events, is_up) = (&metrics.fleet_events, &metrics.is_fleet_up);
+        let home = Home { name: host, config, clearings_file, failures, events, is_up };
+        let mut member = settings.fleet.as_ref().map(|fleet| Member::new(fleet, home));
+        while is_in_force(&current.get()) {
+            let rest = || std::thread::sleep(Duration::from_secs(1));
+            member.as_mut().map_or_else(rest, Member::take_a_turn);
+        }
+        is_up.set(0);
     }
 }
 
@@ -151,10 +114,10 @@ fn serve(relay: Relay) -> Result<ExitCode> {
     let mut keeper = Keeper::start(&relay.files)?;
     let mut listeners = Listeners::default();
     let bound = listeners.bind(&relay.settings)?;
-    startup::drop_privilege(&relay)?;
+    startup::drop_privilege(&relay.settings, &relay.config)?;
     let _only_relay = state::claim(&relay.settings)?;
     let (outbox, links) = (Outbox::open(&relay)?, Arc::new(Links::open(&relay.settings)?));
-    let current = Current(Arc::new(Mutex::new(relay.into())));
+    let current = Current::new(relay);
     listeners.serve(bound, &current, &links)?;
 
     let (current, outbox, links) = (&current, &outbox, &links);
@@ -163,14 +126,14 @@ fn serve(relay: Relay) -> Result<ExitCode> {
         for channel in Channel::ALL {
             scope.spawn(move || outbox.deliver(current, links, channel));
         }
-        scope.spawn(move || fleet::run(current, &from_fleet));
+        scope.spawn(move || take_part_in_the_fleet(current, &from_fleet));
         scope.spawn(move || escalation::run(current, outbox, links, &others_failures));
         scope.spawn(move || reload_when_the_journal_moves(current));
         log::info("the relay is ready");
         for _ in hangups.forever() {
             let reloaded = current.get().reloaded(&mut keeper).and_then(|relay| {
                 listeners.serve(listeners.bind(&relay.settings)?, current, links)?;
-                *locked(&current.0) = relay.into();
+                current.set(relay);
                 Ok(())
             });
             match reloaded {

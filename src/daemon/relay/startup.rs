@@ -9,13 +9,11 @@ use anyhow::{Context, Result};
 use nix::unistd::{Gid, Group, User, geteuid, setgid, setgroups, setuid};
 use tierlock_config::Config;
 use tierlock_journal as journal;
-use tierlock_relay_config::RELAY_USER;
+use tierlock_relay_config::{RELAY_USER, Settings};
 use tierlock_system::files;
 
-use super::Relay;
-
-pub fn drop_privilege(relay: &Relay) -> Result<()> {
-    let state = relay.settings.state_dir();
+pub fn drop_privilege(settings: &Settings, config: &Config) -> Result<()> {
+    let state = settings.state_dir();
     files::create_dir(state, 0o700)
         .with_context(|| format!("cannot create {}", state.display()))?;
     if geteuid().is_root() {
@@ -25,13 +23,13 @@ pub fn drop_privilege(relay: &Relay) -> Result<()> {
         lchown(state, Some(user.uid.as_raw()), Some(user.gid.as_raw()))
             .with_context(|| format!("cannot give {} to the user tierlock", state.display()))?;
         // The unit shows a moved journal read-only. All that matters is checked below.
-        let _ = share(&relay.config.journal.dir, readers);
+        let _ = share(&config.journal.dir, readers);
         setgroups(&[readers])
             .and_then(|()| setgid(user.gid))
             .and_then(|()| setuid(user.uid))
             .context("cannot become the user tierlock")?;
     }
-    ensure_journal_is_readable(&relay.config)
+    ensure_journal_is_readable(config)
 }
 
 /// Logins may have begun the journal before the group existed.

@@ -9,9 +9,10 @@ use tierlock_journal::{Event, Kind};
 use tierlock_relay_config::{is_email, is_phone};
 use tierlock_system::{now, text};
 
+use super::current::Relay;
 use super::notice::{Channel, Notice, Topic};
-use super::{Relay, channels, fleet, startup};
-use crate::log;
+use super::startup;
+use crate::{fleet, log};
 
 /// Exit 1 if anything fails.
 pub fn run(relay: &Relay, named: &[String]) -> Result<ExitCode> {
@@ -24,7 +25,7 @@ pub fn run(relay: &Relay, named: &[String]) -> Result<ExitCode> {
         let channel = channel_to(to);
         ensure!(channels.contains(&channel), "{to:?} needs [{channel}], which {file} lacks");
     }
-    startup::drop_privilege(relay)?;
+    startup::drop_privilege(settings, &relay.config)?;
     let state = settings.state_dir();
     access(state, AccessFlags::W_OK)
         .with_context(|| format!("cannot write in {}", state.display()))?;
@@ -86,7 +87,8 @@ fn default_recipient(relay: &Relay, channel: Channel) -> Option<&str> {
 fn send(relay: &Relay, channel: Channel, to: &str) -> Result<String> {
     let event =
         Event { reason: Some("test".into()), ..Event::new(Kind::SuspiciousActivity, now()) };
-    channels::send(relay, &Notice::new(channel, to, Topic::Test, &event), None)
+    relay
+        .send(&Notice::new(channel, to, Topic::Test, &event), None)
         .map_err(|failure| failure.error)?;
     Ok(if to.is_empty() { "sent".into() } else { format!("sent to {to}") })
 }

@@ -13,7 +13,6 @@ use tierlock_relay_config::Settings;
 use tierlock_relay_config::geoip::Geoip;
 use url::Url;
 
-use super::Relay;
 use super::notice::{Channel, Notice};
 use super::wording::{self, Context};
 use crate::{log, program};
@@ -52,53 +51,52 @@ impl Channels {
             web: web::Client::new(),
         })
     }
-}
 
-pub fn send(relay: &Relay, notice: &Notice, link: Option<&str>) -> Result<(), Failure> {
-    let (settings, channels, event) =
-        (&relay.settings, &relay.channels, enriched(relay, &notice.event));
-    let context =
-        Context { config: &relay.config, host: &relay.host, admin: settings.admin_email(), link };
-    let words = wording::compose(notice.topic, &event, &context);
-    let mut json = json!(event);
-    json["host"] = relay.host.as_str().into();
-    let gone = || Failure { error: anyhow!("it is no longer set up"), retry: Retry::Never };
-    match notice.channel {
-        Channel::Mail => channels.mail.as_ref().ok_or_else(gone)?.send(notice, &words),
-        Channel::Sms => {
-            channels.web.sms(settings.sms.as_ref().ok_or_else(gone)?, &notice.to, &words.short)
+    pub fn send(
+        &self,
+        settings: &Settings,
+        notice: &Notice,
+        context: &Context,
+    ) -> Result<(), Failure> {
+        let event = enriched(settings, &notice.event);
+        let words = wording::compose(notice.topic, &event, context);
+        let mut json = json!(event);
+        json["host"] = context.host.into();
+        let gone = || Failure { error: anyhow!("it is no longer set up"), retry: Retry::Never };
+        match notice.channel {
+            Channel::Mail => self.mail.as_ref().ok_or_else(gone)?.send(notice, &words),
+            Channel::Sms => {
+                self.web.sms(settings.sms.as_ref().ok_or_else(gone)?, &notice.to, &words.short)
+            }
+            Channel::Push => {
+                self.web.push(settings.push.as_ref().ok_or_else(gone)?, &notice.to, &words.short)
+            }
+            Channel::Webhook => {
+                let webhook = settings.webhook.as_ref().ok_or_else(gone)?;
+                self.web.webhook(webhook, &notice.id, json, &words.chat)
+            }
+            Channel::Hook => {
+                let hook = settings.hook.as_ref().ok_or_else(gone)?;
+                let limit = hook.timeout.map_or(Duration::from_secs(10), Duration::from);
+                Ok(program::run(&hook.program, &[], format!("{json}\n").as_bytes(), limit)
+                    .map(drop)?)
+            }
         }
-        Channel::Push => {
-            channels.web.push(settings.push.as_ref().ok_or_else(gone)?, &notice.to, &words.short)
-        }
-        Channel::Webhook => {
-            let webhook = settings.webhook.as_ref().ok_or_else(gone)?;
-            channels.web.webhook(webhook, &notice.id, json, &words.chat)
-        }
-        Channel::Hook => {
-            let hook = settings.hook.as_ref().ok_or_else(gone)?;
-            let limit = hook.timeout.map_or(Duration::from_secs(10), Duration::from);
-            Ok(program::run(&hook.program, &[], format!("{json}\n").as_bytes(), limit).map(drop)?)
-        }
+    }
+
+    pub fn send_sms(&self, settings: &Settings, to: &str, text: &str) -> Result<(), Failure> {
+        self.web.sms(settings.sms.as_ref().context("no SMS gateway is set up")?, to, text)
     }
 }
 
-pub fn send_sms(relay: &Relay, to: &str, text: &str) -> Result<(), Failure> {
-    relay.channels.web.sms(
-        relay.settings.sms.as_ref().context("no SMS gateway is set up")?,
-        to,
-        text,
-    )
-}
-
 /// The database is read for each message: it is several times the size of the idle relay.
-fn enriched(relay: &Relay, event: &Event) -> Event {
-    let places = relay.settings.geoip.as_ref().filter(|_| event.address.is_some());
+fn enriched(settings: &Settings, event: &Event) -> Event {
+    let places = settings.geoip.as_ref().filter(|_| event.address.is_some());
     let geoip = places.and_then(|it| {
         Geoip::open(&it.database).inspect_err(|error| log::error(format_args!("{error:#}"))).ok()
     });
     let mut event = event.clone();
-    relay.settings.enrich(&mut event, geoip.as_ref());
+    settings.enrich(&mut event, geoip.as_ref());
     event
 }
 

@@ -7,8 +7,8 @@ use tierlock_policy::Span;
 use tierlock_system::now;
 
 use super::Outbox;
-use crate::relay::Current;
-use crate::relay::channels::{self, Retry};
+use crate::relay::channels::Retry;
+use crate::relay::current::Current;
 use crate::relay::notice::{Channel, Notice};
 use crate::relay::unlock::Links;
 use crate::{locked, log};
@@ -29,7 +29,7 @@ impl Outbox {
         loop {
             let notice = self.next_due(channel, &mut retries);
             let (relay, tries) = (current.get(), retries.get(&notice.id).map_or(1, |it| it.0 + 1));
-            let sent = channels::send(&relay, &notice, links.issue(&relay, &notice).as_deref());
+            let sent = relay.send(&notice, links.issue(&relay, &notice).as_deref());
             relay.metrics.note_delivery(
                 channel,
                 if sent.is_ok() { "sent" } else { "failed" },

@@ -17,12 +17,12 @@ use tierlock_journal::{Event, Kind, Position};
 use tierlock_policy::{Span, Time};
 use tierlock_system::now;
 
+use super::current::Relay;
 use super::notice::{Channel, Notice, Topic};
-use super::{Relay, state};
 use crate::follow::Bookmark;
 use crate::limit::PerMinute;
-use crate::locked;
 use crate::log::{self, Outage};
+use crate::{locked, state};
 
 const MOST_PER_CHANNEL: usize = 1000;
 /// A position alone is saved no more often than this: reading the lines again sends nothing.

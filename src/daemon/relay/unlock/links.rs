@@ -13,9 +13,9 @@ use tierlock_relay_config::Settings;
 use tierlock_system::now;
 
 use super::page::Remark;
+use crate::relay::current::Relay;
 use crate::relay::notice::{Channel, Notice, Topic};
-use crate::relay::{Relay, state};
-use crate::{locked, log};
+use crate::{locked, log, state};
 
 const LINK_LIFE: Span = Span(2 * Span::HOUR.0);
 const CODE_LIFE: Span = Span(10 * Span::MINUTE.0);

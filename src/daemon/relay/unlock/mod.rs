@@ -16,9 +16,10 @@ use tierlock_config::Language;
 use tierlock_policy::{Source, Time};
 use tierlock_system::now;
 
+use super::current::Relay;
 use super::http::{Request, Response};
 use super::notice::Channel;
-use super::{Relay, channels, wording};
+use super::wording;
 use crate::limit::PerMinute;
 use crate::{locked, log};
 use links::{Guess, Link};
@@ -142,8 +143,8 @@ impl Site {
             Ok(code) => code,
             Err(refusal) => return Ok(refusal),
         };
-        let sent = channels::send_sms(
-            relay,
+        let sent = relay.channels.send_sms(
+            &relay.settings,
             &link.phone,
             &wording::unlock_code(language, &relay.host, &code),
         );

@@ -5,13 +5,12 @@ use std::net::IpAddr;
 
 use tierlock_admin::fleet::{Clearing, Name, News, Seen};
 use tierlock_config::Config;
+use tierlock_fleet::merge::{self, Told};
 use tierlock_journal::{CommonFields, Event, Kind};
 use tierlock_policy::{
     Account, AccountRecord, Attempt, Circle, Effect, Factor, Guess, Lock, Logins, Origin, Records,
     Scope, Source, SourceRecord, Standing, Subject, Time,
 };
-
-use crate::merge::{self, Told};
 
 #[derive(Clone, Default)]
 pub struct Store {

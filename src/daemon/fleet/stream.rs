@@ -8,13 +8,12 @@ use hmac::{Hmac, Mac};
 use redis::streams::{StreamId, StreamReadOptions, StreamReadReply};
 use redis::{Commands, Connection};
 use sha2::Sha256;
+use tierlock_fleet::{FAILURE_LIFE, Fact};
 use tierlock_policy::Time;
 use tierlock_relay_config::Fleet;
 use tierlock_system::now;
 
 use super::connect::connect;
-use super::fact::Fact;
-use super::history::FAILURE_LIFE;
 
 const KEY: &str = "tierlock:events";
 /// It never exists, so adding to it changes nothing. In a cluster it has the same slot.

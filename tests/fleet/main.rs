@@ -16,9 +16,9 @@ use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 use tierlock_admin::fleet::Name;
 use tierlock_config::Config;
+use tierlock_fleet::FAILURE_LIFE;
 use tierlock_policy::{Lock, Span, Time};
 
-use super::history::FAILURE_LIFE;
 use hosts::Fleet;
 use store::{Store, attempt};
 

@@ -5,8 +5,6 @@ use tierlock_admin::fleet::{Clearing, Name, News, Seen, SeenLock};
 use tierlock_journal::{Event, Kind, Position};
 use tierlock_policy::{Circle, Factor, Guess, Lock, Origin, Source, Subject, Time};
 
-use crate::follow;
-
 /// Names a fact, and gives all facts the one order that every host agrees on.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Key {
@@ -68,8 +66,8 @@ pub enum What {
 }
 
 impl Fact {
-    /// Only what privileged logins saw from remote sources is shared.
-    pub fn of(event: &Event, host: &str, position: Position) -> Option<Fact> {
+    /// Only what privileged logins saw from remote sources is shared. `line` is the event's digest.
+    pub fn of(event: &Event, host: &str, position: Position, line: u64) -> Option<Fact> {
         if event.caller.is_some() || event.observed {
             return None;
         }
@@ -108,7 +106,7 @@ impl Fact {
         let is_unusual =
             |it: &String| [Event::UNREPORTED, Event::NOTHING_ASKED].contains(&it.as_str());
         let detail = Detail {
-            line: Some(follow::digest(event)),
+            line: Some(line),
             circle: event.circle,
             reason: event.reason.clone().filter(is_unusual),
             factor: matches!(what, What::Lift(..)).then_some(factor),

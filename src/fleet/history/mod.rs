@@ -12,13 +12,15 @@ use std::sync::Arc;
 use tierlock_admin::fleet::{Name, News};
 use tierlock_policy::{Logins, Span, Time};
 
-use super::fact::{Fact, Key, What};
+use crate::fact::{Fact, Key, What};
 use outgoing::Outgoing;
 
 pub use clearings::Clearings;
 
 /// Failures are passed on for a day. The hour more is for clocks and for late news.
 pub const FAILURE_LIFE: Span = Span(25 * Span::HOUR.0);
+/// How often a host compares the whole stream with its own facts.
+pub const RESYNC_EVERY: Span = Span(6 * Span::HOUR.0);
 /// Of a reset, and so of a lock too. The hosts that have a longer lock keep it in their stores.
 const LONGEST_LIFE: Span = Span(90 * Span::DAY.0);
 /// Past this, sources that the history does not know yet are left to each host.

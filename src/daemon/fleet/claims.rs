@@ -10,26 +10,26 @@ use tierlock_system::now;
 
 use super::connect::connect;
 use super::stream::signer;
-use crate::relay::Relay;
 
 const PATIENCE: Duration = Duration::from_millis(300);
 
 pub struct Claims<'a> {
-    relay: &'a Relay,
+    fleet: Option<&'a Fleet>,
+    host: &'a str,
     /// After a failure, Redis is left alone for a while, so that it cannot slow every alert.
     failed: Option<Instant>,
 }
 
 impl<'a> Claims<'a> {
-    pub fn new(relay: &'a Relay) -> Self {
-        Claims { relay, failed: None }
+    pub fn new(fleet: Option<&'a Fleet>, host: &'a str) -> Self {
+        Claims { fleet, host, failed: None }
     }
 
     /// Whether this host is the one to report `what`, which nobody else may until `until`.
     /// With no fleet, or none in reach, it is: an alert twice is better than none.
     pub fn win(&mut self, what: &str, until: Time) -> bool {
         let is_resting = self.failed.is_some_and(|at| at.elapsed() < Duration::from_secs(5));
-        let Some(fleet) = self.relay.settings.fleet.as_ref().filter(|_| !is_resting) else {
+        let Some(fleet) = self.fleet.filter(|_| !is_resting) else {
             return true;
         };
         self.claim(fleet, what, until).unwrap_or_else(|_| {
@@ -49,11 +49,11 @@ impl<'a> Claims<'a> {
         commands
             .cmd("SET")
             .arg(&key)
-            .arg(&self.relay.host)
+            .arg(self.host)
             .arg(&["NX", "PX"])
             .arg((until - now()).max(Span::MINUTE).0)
             .ignore();
         let (holder,): (String,) = commands.cmd("GET").arg(&key).query(&mut connection)?;
-        Ok(holder == self.relay.host)
+        Ok(holder == self.host)
     }
 }

@@ -1,13 +1,13 @@
 //! Three hosts, their relays and a stream, on a clock that the test moves.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+
 use tierlock_config::Config;
+use tierlock_fleet::{FAILURE_LIFE, Fact, History, RESYNC_EVERY};
 use tierlock_journal::Position;
 use tierlock_policy::{Span, Time};
 
 use super::store::Store;
-use crate::relay::fleet::RESYNC_EVERY;
-use crate::relay::fleet::fact::Fact;
-use crate::relay::fleet::history::{FAILURE_LIFE, History};
 
 pub struct Host {
     name: &'static str,
@@ -86,7 +86,9 @@ impl Fleet {
         let (host, now) = (&mut self.hosts[host], self.now);
         for (offset, event) in (0..).zip(&host.store.journal).skip(host.lines_read) {
             let position = Position { day: Time::default(), offset };
-            Fact::of(event, host.name, position)
+            let text = serde_json::to_string(event).unwrap();
+            let line = BuildHasherDefault::<DefaultHasher>::default().hash_one(text);
+            Fact::of(event, host.name, position, line)
                 .into_iter()
                 .for_each(|it| host.history.add_own(it, now));
         }

@@ -7,7 +7,7 @@ use tierlock_admin::fleet::Name;
 use tierlock_policy::{Source, Span, Time};
 
 use super::History;
-use crate::relay::fleet::fact::{Fact, Key, What};
+use crate::fact::{Fact, Key, What};
 
 /// What is still in force is sent again before the stream would drop it.
 const RENEW_AFTER: Span = Span(12 * Span::HOUR.0);
