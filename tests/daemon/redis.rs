@@ -106,6 +106,32 @@ fn under_sentinel_a_fleet_survives_the_loss_of_its_redis() {
 }
 
 #[test]
+fn a_sentinel_that_still_names_a_replica_is_passed_over() {
+    let (files, [master, replica, stale, fresh]) = (Host::new(""), [0; 4].map(|_| new_loopback()));
+    let _servers = [(master, String::new()), (replica, format!("replicaof {master} 6379"))]
+        .map(|(address, more)| start(&files, address, &format!("save \"\"\n{more}"), &[]));
+    // With this quorum, neither can correct the other.
+    let sentinels = [(stale, replica), (fresh, master)].map(|(address, named)| {
+        let watch = format!("port 26379\nsentinel monitor locks {named} 6379 3");
+        start(&files, address, &watch, &["--sentinel"])
+    });
+    let mail = Server::start("smtp", master, 2525, None);
+    let members = ["a", "b"].map(|name| {
+        let fleet = format!(
+            "host = {name:?}\nsecret = \"x\"\nurl = \"redis://locks\"
+             sentinels = [\"redis://{stale}\", \"redis://{fresh}\"]"
+        );
+        Member::with(Host::on("/dev/shm", ""), master, &fleet)
+    });
+    settle(&members[0], &members, "user0");
+    mail.wait_for(ADMIN, 1);
+    let mut claims = Command::new(unpacked("redis-cli"));
+    claims.args(["-h", &master.to_string(), "KEYS", "tierlock:claim:*"]);
+    assert_has(Run::of(&mut claims).ok(), "claim");
+    assert_lacks(sentinels[0].output(), "+switch-master");
+}
+
+#[test]
 fn the_test_tries_redis_the_secret_and_the_broker_and_names_a_cluster() {
     let (hub, node, host) = (new_loopback(), new_loopback(), Host::on("/dev/shm", ""));
     let redis = Redis::start(hub, None);

@@ -8,8 +8,7 @@ use tierlock_policy::{Span, Time};
 use tierlock_relay_config::Fleet;
 use tierlock_system::now;
 
-use super::connect::connect;
-use super::stream::signer;
+use super::stream::{signer, writable};
 
 const PATIENCE: Duration = Duration::from_millis(300);
 
@@ -44,7 +43,7 @@ impl<'a> Claims<'a> {
             "tierlock:claim:{:x}",
             signer(fleet, "claim")?.chain_update(what).finalize().into_bytes()
         );
-        let mut connection = connect(fleet, PATIENCE)?;
+        let mut connection = writable(fleet, PATIENCE)?;
         let mut commands = redis::pipe();
         commands
             .cmd("SET")

@@ -16,11 +16,16 @@ pub fn check_settings(fleet: &Fleet) -> Result<()> {
     fleet.sentinels.iter().try_for_each(usable).context("fleet.sentinels cannot be used")
 }
 
-pub fn connect(fleet: &Fleet, timeout: Duration) -> Result<Connection> {
+/// The first that `vet` passes.
+pub fn connect(
+    fleet: &Fleet,
+    timeout: Duration,
+    vet: fn(Connection) -> Result<Connection>,
+) -> Result<Connection> {
     let mut failure = None;
     for sentinel in &fleet.sentinels {
-        // A Sentinel that is cut off still names the old master, so the next one is asked too.
-        match through(sentinel, fleet, timeout) {
+        // A Sentinel that is cut off still names the old master, which may be dead or a replica.
+        match through(sentinel, fleet, timeout).and_then(vet) {
             Ok(master) => return Ok(master),
             Err(error) => {
                 let host = sentinel.host_str().unwrap_or_default();
@@ -28,7 +33,7 @@ pub fn connect(fleet: &Fleet, timeout: Duration) -> Result<Connection> {
             }
         }
     }
-    failure.map_or_else(|| open(&fleet.url, timeout), Err)
+    failure.map_or_else(|| open(&fleet.url, timeout).and_then(vet), Err)
 }
 
 /// The `redis` crate's own Sentinel client waits without a limit.

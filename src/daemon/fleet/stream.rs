@@ -42,6 +42,20 @@ fn trim() -> redis::Cmd {
     redis::cmd("XTRIM").arg(&[KEY, "MINID"]).arg((now() - FAILURE_LIFE).0).clone()
 }
 
+/// Whether Redis takes writes is far cheaper to learn now than after a whole read.
+pub fn writable(fleet: &Fleet, timeout: Duration) -> Result<Connection> {
+    connect(fleet, timeout, |mut connection| {
+        let mut probe = redis::cmd("XADD");
+        probe.arg(&[ABSENT_KEY, "NOMKSTREAM", "*", "probe", ""]);
+        let Err(error) = probe.exec(&mut connection) else { return Ok(connection) };
+        let is_a_cluster = matches!(error.code(), Some("MOVED" | "ASK" | "CLUSTERDOWN"));
+        ensure!(!is_a_cluster, "this is a node of a Redis Cluster; use one Redis, or Sentinel");
+        // A full Redis still trims, which may make room for the next try.
+        let _ = trim().exec(&mut connection);
+        bail!("Redis takes no writes: {error}")
+    })
+}
+
 /// `purpose` keeps a signature from standing for anything else.
 pub fn signer(fleet: &Fleet, purpose: &str) -> Result<Hmac<Sha256>> {
     Ok(Hmac::new_from_slice(fleet.secret.as_bytes())?.chain_update(purpose).chain_update("\n"))
@@ -52,21 +66,10 @@ impl<'a> Stream<'a> {
         Stream { fleet, connection: None, cursor: String::new(), furthest: (0, 0) }
     }
 
-    /// Fails unless Redis takes writes, which is far cheaper to learn now than after a whole read.
     /// Reading starts again from the oldest entry.
     pub fn reconnect(&mut self) -> Result<()> {
         (self.connection, self.cursor) = (None, "0".into());
-        let mut connection = connect(self.fleet, Duration::from_secs(3))?;
-        let mut probe = redis::cmd("XADD");
-        probe.arg(&[ABSENT_KEY, "NOMKSTREAM", "*", "probe", ""]);
-        if let Err(error) = probe.exec(&mut connection) {
-            let is_a_cluster = matches!(error.code(), Some("MOVED" | "ASK" | "CLUSTERDOWN"));
-            ensure!(!is_a_cluster, "this is a node of a Redis Cluster; use one Redis, or Sentinel");
-            // A full Redis still trims, which may make room for the next try.
-            let _ = trim().exec(&mut connection);
-            bail!("Redis takes no writes: {error}");
-        }
-        self.connection = Some(connection);
+        self.connection = Some(writable(self.fleet, Duration::from_secs(3))?);
         Ok(())
     }
 
