@@ -190,6 +190,7 @@ impl Fact {
             source: Some(source.to_string()),
             address: origin.address.map(|address| address.to_string()),
             service: Some(origin.service.clone()),
+            circle: self.detail.circle,
             ..Event::new(Kind::LoginFailed, self.key.at)
         })
     }

@@ -11,6 +11,7 @@ mod fleet_locks;
 mod fleet_releases;
 mod journal;
 mod metrics;
+mod public_server;
 mod receivers;
 mod redis;
 mod reload;

@@ -36,10 +36,11 @@ const ELSEWHERE: [[u8; 4]; 7] = [
     HOTEL,
 ];
 const HOTEL: [u8; 4] = [198, 51, 100, 7];
-const POLICIES: [&str; 3] = [
+const POLICIES: [&str; 4] = [
     "",
     "preset = \"internet\"",
     "account.tiers = [{ failures = 5, lock = \"15m\" }, { failures = 8, within = \"24h\", lock = \"forever\" }]",
+    "preset = \"public-server\"\naccount.stranger_tiers = [{ failures = 12, within = \"24h\", lock = \"24h\" }]",
 ];
 
 #[derive(Clone, Debug)]

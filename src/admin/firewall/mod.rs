@@ -88,6 +88,11 @@ impl Report {
         is_running.then(|| Report::last(config).unwrap_or_default())
     }
 
+    /// Since the host booted. Anyone can see that.
+    pub fn has_run(config: &Config) -> bool {
+        Report::path(config, "lock").exists()
+    }
+
     /// The daemon counts as running for as long as it holds this.
     pub fn claim(config: &Config) -> io::Result<Flock<File>> {
         files::create_dir(&config.run_dir, 0o755)?;

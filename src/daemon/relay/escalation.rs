@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use serde::de::DeserializeOwned;
 use tierlock_admin::calls::Call;
 use tierlock_journal::{Event, Kind, Level};
-use tierlock_policy::{Code, Span, Time};
+use tierlock_policy::{Circle, Code, Span, Time};
 use tierlock_system::now;
 
 use super::current::{Current, Relay};
@@ -154,10 +154,13 @@ impl Escalation<'_> {
         };
         let (lock, until) =
             (format!("lock {user} {since}"), event.until.unwrap_or(event.time + Span::DAY * 365));
-        self.memory.tell_of(&lock, until, event.time) && self.claims.win(&lock, until)
+        self.is_first(&lock, until, event.time)
     }
 
     fn look_for_patterns(&mut self, event: &Event) {
+        let is_expected = !self.relay.config.account.stranger_tiers.is_empty()
+            && event.circle == Some(Circle::Strangers)
+            && matches!(event.event, Kind::LoginFailed | Kind::LoginRefused);
         for Suspicion { event, claims } in self.patterns.note(event) {
             // The first claim decides, and the rest keep other hosts from following with theirs.
             let won: Vec<bool> =
@@ -169,8 +172,24 @@ impl Escalation<'_> {
                 log::write(event.level, &event.syslog_line());
             }
             self.run_hook(&event);
-            self.tell_admin(Topic::Suspicion, &event);
+            if !is_expected {
+                self.tell_admin(Topic::Suspicion, &event);
+            } else if self.is_first_of_the_day(&event) {
+                self.tell_admin(Topic::Bots, &event);
+            }
         }
+    }
+
+    /// An account that stays open to strangers is guessed at all night. Bots have no end of names
+    /// and addresses, so only real accounts are told apart.
+    fn is_first_of_the_day(&mut self, suspicion: &Event) -> bool {
+        let account = suspicion.uid.and(suspicion.user.as_deref()).unwrap_or_default();
+        self.is_first(&format!("bots {account}"), suspicion.time + Span::DAY, suspicion.time)
+    }
+
+    /// Whether neither this host nor another has told of `what`. Nobody will again before `until`.
+    fn is_first(&mut self, what: &str, until: Time, now: Time) -> bool {
+        self.memory.tell_of(what, until, now) && self.claims.win(what, until)
     }
 
     /// A broker that hangs is left alone for a while, so that it delays one alert and not each.

@@ -49,6 +49,8 @@ pub enum Topic {
     AttemptWhileLocked,
     // To the administrator.
     Suspicion,
+    /// A suspicion of strangers, under a policy that expects them.
+    Bots,
     Attack,
     AttackGoesOn,
     /// `count` says how many messages were held back.

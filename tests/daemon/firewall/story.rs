@@ -57,6 +57,28 @@ fn a_drop_is_logged_once_and_counted() {
 }
 
 #[test]
+fn an_owners_mail_does_not_promise_her_keys_from_a_dropped_address() {
+    let Some(machine) = machine("account.tiers = [{ failures = 1, lock = \"1h\" }]") else {
+        return;
+    };
+    let clients = machine.serve(&[STRANGER], "");
+    machine.write("/usr/bin/deliver", "#!/bin/sh\ncat >/tmp/mail");
+    machine.sh("chmod +x /usr/bin/deliver; systemd-sysusers").ok();
+    let mail =
+        "[mail]\nsendmail = '/usr/bin/deliver'\nfrom = 'a@example.org'\ndomain = 'example.org'";
+    machine.write("/etc/tierlock/relay.toml", mail);
+    let _daemons = [start(&machine, ""), ready(&mut machine.command("exec tierlockd relay"))];
+    clients.ssh("alice", STRANGER, Some("guess"), "");
+    let mail = eventually("her mail", || {
+        Some(machine.sh("cat /tmp/mail").stdout).filter(|it| it.contains("Until"))
+    });
+    assert_has(
+        mail.replace("=\r\n", "").replace("=\n", ""),
+        "keys still work, except from an unknown address",
+    );
+}
+
+#[test]
 fn doctor_finds_a_dead_daemon_a_missing_nft_and_an_unguarded_port_and_each_fix_works() {
     let Some(machine) = machine("") else { return };
     assert_eq!(findings(&machine), []);

@@ -34,7 +34,7 @@ pub struct Memory {
     pub bookmark: Bookmark,
     /// When the very first start was. Nothing from before it counts toward an alert.
     pub began: Time,
-    /// The locks during which an attempt has been reported, with their ends.
+    /// What is not to be reported again, and until when.
     told: BTreeMap<String, Time>,
 }
 
@@ -52,10 +52,11 @@ impl Memory {
         Memory { bookmark, began, told: BTreeMap::new() }
     }
 
-    /// Returns whether this is the first time. `lock` names its owner, so only its hash is kept.
-    pub fn tell_of(&mut self, lock: &str, until: Time, now: Time) -> bool {
+    /// Returns whether this is the first time. `what` names an account, so only its hash is kept.
+    pub fn tell_of(&mut self, what: &str, until: Time, now: Time) -> bool {
         self.told.retain(|_, until| *until > now);
-        self.told.insert(format!("{:x}", Sha256::digest(lock)), until).is_none()
+        let hash = format!("{:x}", Sha256::digest(what));
+        !self.told.contains_key(&hash) && self.told.insert(hash, until).is_none()
     }
 }
 

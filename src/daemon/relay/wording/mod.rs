@@ -130,6 +130,11 @@ fn narrate(topic: Topic, event: &Event, language: Language) -> (&'static str, St
             say("suspicious activity ", "activité suspecte ") + &about,
             say("Login attempts have reached an alert threshold (SUSPICIOUS_ACTIVITY).", "Des tentatives de connexion ont atteint un seuil d'alerte (SUSPICIOUS_ACTIVITY)."),
         ),
+        Topic::Bots => (
+            "",
+            say("suspicious activity ", "activité suspecte ") + &about,
+            say("Strangers are guessing passwords (SUSPICIOUS_ACTIVITY). Further alerts like this one are only logged for the next 24 hours.", "Des inconnus cherchent à deviner des mots de passe (SUSPICIOUS_ACTIVITY). Pendant 24 heures, les alertes semblables seront seulement journalisées."),
+        ),
         Topic::Attack => (
             critical,
             say("distributed attack ", "attaque distribuée ") + &about,

@@ -1,5 +1,6 @@
 //! Tells an owner what an automatic lock leaves open, as far as that is true under the policy.
 
+use tierlock_admin::firewall::Report;
 use tierlock_config::{Config, Language};
 use tierlock_policy::Circle;
 
@@ -25,7 +26,13 @@ pub fn still_open(config: &Config, circle: Option<Circle>, language: Language) -
         none if none.is_empty() => format!("{addresses}."),
         some => format!("{addresses}, {} {some}.", language.pick("except", "sauf")),
     };
-    let keys = language.pick("Your SSH keys still work.", "Vos clés SSH fonctionnent toujours.");
+    let keys = match Report::has_run(config) {
+        true => language.pick(
+            "Your SSH keys still work, except from an unknown address that the firewall drops for its many tries.",
+            "Vos clés SSH fonctionnent toujours, sauf depuis une adresse inconnue que le pare-feu bloque pour ses nombreux essais.",
+        ),
+        false => language.pick("Your SSH keys still work.", "Vos clés SSH fonctionnent toujours."),
+    };
     match (account.spare_familiar, account.deny_key_logins) {
         (true, false) => Some(format!("{addresses} {keys}")),
         (true, true) => Some(addresses),
