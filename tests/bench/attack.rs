@@ -1,20 +1,41 @@
-//! What one bounded attack on a real sshd costs its host, under each defence; and how soon the
-//! firewall follows the store.
+//! What a bounded attack on a real sshd costs its host, under each defence.
 
 use std::fs::File;
 use std::io::Write;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use tierlock_tests::{Background, Clients, Machine, STRANGER, eventually, ready, stacks};
-
-use crate::percentile;
+use tierlock_tests::{Background, Clients, Machine, ready, stacks};
 
 const BOTS: usize = 8;
-const CONNECTIONS: usize = 80;
+const GUESSES: u32 = 81;
+const BETWEEN_GUESSES: Duration = Duration::from_secs(2);
 
+/// The strictest filter, and bans that grow.
 const JAIL: &str = "[sshd]\nenabled = true\nbackend = pyinotify\nlogpath = /var/log/auth.log\n\
-                    banaction = nftables\n";
+                    banaction = nftables\nmode = aggressive\nbantime.increment = true\n";
+
+struct Attack {
+    name: &'static str,
+    guesses_of_a_connection: u32,
+    /// The name that a bot tries on its nth connection.
+    user: fn(u32) -> String,
+}
+
+const ATTACKS: [Attack; 2] = [
+    Attack {
+        name: "root and invented names in turn, one guess to a connection",
+        guesses_of_a_connection: 1,
+        user: |n| {
+            if n % 2 == 0 { "root".into() } else { format!("ghost{}", fastrand::u16(..1000)) }
+        },
+    },
+    Attack {
+        name: "only root, three guesses to a connection",
+        guesses_of_a_connection: 3,
+        user: |_| "root".into(),
+    },
+];
 
 #[derive(Clone, Copy)]
 enum Defence {
@@ -23,32 +44,39 @@ enum Defence {
     Tierlock { preset: &'static str, has_firewall: bool },
 }
 
-const DEFENCES: [(&str, Defence); 5] = [
+const DEFENCES: [(&str, Defence); 6] = [
     ("pam_faillock", Defence::Faillock),
     ("fail2ban", Defence::Fail2ban),
     ("tierlock", Defence::Tierlock { preset: "default", has_firewall: false }),
     ("tierlock, firewall", Defence::Tierlock { preset: "default", has_firewall: true }),
     ("tierlock, firewall, internet", Defence::Tierlock { preset: "internet", has_firewall: true }),
+    (
+        "tierlock, firewall, public-server",
+        Defence::Tierlock { preset: "public-server", has_firewall: true },
+    ),
 ];
 
 /// The machines are attacked at the same time, since they spend it in failure delays.
 pub fn compare() {
-    let results = thread::scope(|threads| {
-        let runs = DEFENCES.map(|(_, defence)| threads.spawn(move || withstand(defence)));
-        runs.map(|run| run.join().unwrap())
-    });
-    for ((name, _), (seconds, reached, lines)) in DEFENCES.iter().zip(results) {
-        println!(
-            "{name}: {seconds:.2} s of CPU ({:.2} of pam_faillock's), {reached} of {} connections \
-             reached sshd, {lines} log lines",
-            seconds / results[0].0,
-            BOTS * CONNECTIONS,
-        );
+    for attack in &ATTACKS {
+        let results = thread::scope(|threads| {
+            let runs = DEFENCES.map(|(_, it)| threads.spawn(move || withstand(it, attack)));
+            runs.map(|run| run.join().unwrap())
+        });
+        println!("{}:", attack.name);
+        for ((name, _), (seconds, reached, lines)) in DEFENCES.iter().zip(results) {
+            println!(
+                "  {name}: {seconds:.2} s of CPU ({:.2} of fail2ban's), {reached} of {} \
+                 connections reached sshd, {lines} log lines",
+                seconds / results[1].0,
+                BOTS * attack.connections() as usize,
+            );
+        }
     }
 }
 
 impl Defence {
-    /// Each has its own defaults, and pam_unix behind it.
+    /// Each has pam_unix behind it.
     fn set_up(self, machine: &Machine) -> Option<Background> {
         match self {
             Defence::Faillock => {
@@ -76,7 +104,7 @@ impl Defence {
 }
 
 /// Seconds of CPU, connections that reached sshd, and log lines.
-fn withstand(defence: Defence) -> (f64, usize, usize) {
+fn withstand(defence: Defence, attack: &Attack) -> (f64, usize, usize) {
     let machine = Machine::new().expect("this part needs root");
     let bots: Vec<String> = (1..=BOTS).map(|bot| format!("198.19.{bot}.7")).collect();
     let bots: Vec<&str> = bots.iter().map(String::as_str).collect();
@@ -88,8 +116,8 @@ fn withstand(defence: Defence) -> (f64, usize, usize) {
     let (mut lines, clients) = (0, &clients);
     let reached = thread::scope(|threads| {
         let attacks: Vec<_> =
-            bots.iter().map(|bot| threads.spawn(|| attack(clients, bot))).collect();
-        // This measured in for the syslog daemon, whose time is not counted.
+            bots.iter().map(|bot| threads.spawn(|| attack.make(clients, bot))).collect();
+        // This stands in for the syslog daemon, whose time is not counted.
         while !attacks.iter().all(|attack| attack.is_finished()) {
             thread::sleep(Duration::from_millis(20));
             let syslog = machine.syslog();
@@ -104,51 +132,29 @@ fn withstand(defence: Defence) -> (f64, usize, usize) {
     (cpu_seconds(&machine) - before, reached, lines)
 }
 
-/// A connection every two seconds at most, with one guess, at root and at invented names in turn.
-/// Returns how many reached sshd.
-fn attack(clients: &Clients, from: &str) -> usize {
-    let guess = |number: &usize| {
-        let user = match number % 2 {
-            0 => "root".into(),
-            _ => format!("ghost{}", fastrand::u16(..1000)),
+impl Attack {
+    fn connections(&self) -> u32 {
+        GUESSES / self.guesses_of_a_connection
+    }
+
+    /// Returns how many connections reached sshd.
+    fn make(&self, clients: &Clients, from: &str) -> usize {
+        let connect = |number: &u32| {
+            let (began, guesses) = (Instant::now(), self.guesses_of_a_connection);
+            let run = clients.guess(&(self.user)(*number), from, guesses);
+            thread::sleep((BETWEEN_GUESSES * guesses).saturating_sub(began.elapsed()));
+            !run.stderr.contains("connect to host")
         };
-        let began = Instant::now();
-        let run = clients.ssh(&user, from, Some(&format!("guess {number}")), "-o ConnectTimeout=2");
-        thread::sleep(Duration::from_secs(2).saturating_sub(began.elapsed()));
-        !run.stderr.contains("connect to host")
-    };
-    (0..CONNECTIONS).filter(guess).count()
+        (0..self.connections()).filter(connect).count()
+    }
 }
 
 /// Of sshd, the daemon, and process 1, which inherits sshd's orphans; with all their children.
-fn cpu_seconds(machine: &Machine) -> f64 {
+pub fn cpu_seconds(machine: &Machine) -> f64 {
     let pids = "1 $(cat /run/sshd.pid) $(pidof tierlockd) $(cat /run/fail2ban/*.pid 2>/dev/null)";
     let stats = machine.sh(&format!("for pid in {pids}; do cat /proc/$pid/stat; done")).ok();
     let times = stats
         .lines()
         .flat_map(|stat| stat.rsplit(") ").next().unwrap().split(' ').skip(11).take(4));
     times.map(|ticks| ticks.parse::<f64>().unwrap() / 100.0).sum()
-}
-
-/// From the start of the command to the change in the set.
-pub fn reaction() {
-    let machine = Machine::new().expect("this part needs root");
-    machine.sh("for n in $(seq 250); do tierlock lock --source 198.19.$n.7; done").ok();
-    let _firewall = ready(&mut machine.command("exec tierlockd firewall"));
-    let time = |command: &str, is_listed: bool| {
-        thread::sleep(Duration::from_millis(fastrand::u64(..200)));
-        let began = Instant::now();
-        machine.sh(&format!("tierlock {command} --source {STRANGER}")).ok();
-        eventually("the set to change", || {
-            let set = machine.sh("nft list set inet tierlock locked4").ok();
-            (set.contains(STRANGER) == is_listed).then_some(())
-        });
-        began.elapsed().as_secs_f64() * 1e3
-    };
-    let (locks, resets): (Vec<_>, Vec<_>) =
-        (0..20).map(|_| (time("lock", true), time("reset", false))).unzip();
-    for (name, times) in [("a lock", locks), ("a reset", resets)] {
-        let [median, longest] = [50, 100].map(|percent| percentile(&times, percent));
-        println!("{name}, among 250 others: median {median:.0} ms, longest {longest:.0} ms");
-    }
 }

@@ -3,6 +3,7 @@
 mod attack;
 mod daemon;
 mod delay;
+mod firewall;
 mod journal;
 mod load;
 mod logins;
@@ -24,7 +25,7 @@ const PARTS: [(&str, fn()); 14] = [
     ("reading", reading::large_stores),
     ("simulate", simulate::replay_a_million),
     ("attack", attack::compare),
-    ("firewall", attack::reaction),
+    ("firewall", firewall::among_many_locks),
     ("alerts", daemon::alerts),
     ("fleet", daemon::fleet),
 ];

@@ -19,7 +19,7 @@ pub use fleet::Member;
 pub use host::{Host, START};
 pub use login::{Login, Outcome, Session};
 pub use machine::Machine;
-pub use network::Clients;
+pub use network::{Clients, SERVER_4};
 pub use process::{Background, Run, eventually, skip};
 pub use serde_json::{Value, json};
 pub use servers::{

@@ -45,7 +45,8 @@ const SSHD: &str = r#"
     ssh-keygen -q -t ed25519 -N '' -f /root/key
     install -m 644 /root/key.pub /etc/ssh/keys
     printf '#!/bin/sh\necho "$1" >&2; echo "$ANSWER"\n' >/root/askpass
-    chmod +x /root/askpass
+    printf '#!/bin/sh\necho guess $$\n' >/root/guess
+    chmod +x /root/askpass /root/guess
     if /usr/sbin/sshd -t -f /dev/null -h /etc/ssh/host -o PerSourcePenalties=no 2>/dev/null; then
         echo 'PerSourcePenalties no' >>/etc/ssh/sshd_config
     fi

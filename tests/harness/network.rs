@@ -4,7 +4,7 @@ use std::process::Command;
 
 use crate::{Machine, Run};
 
-const SERVER_4: &str = "198.18.0.1";
+pub const SERVER_4: &str = "198.18.0.1";
 const SERVER_6: &str = "2001:db8:ffff::1";
 const WIRING: &str = "
     ip netns add clients
@@ -44,6 +44,14 @@ impl Clients<'_> {
     pub fn insist(&self, user: &str, from: &str, password: &str, methods: &str) -> Run {
         let options = format!("-o PreferredAuthentications={methods}");
         Run::of(&mut self.command(user, from, password, &options, "-o ConnectTimeout=2 true"))
+    }
+
+    /// One connection of a bot, with another password at each try. It hangs up if it is cut off.
+    pub fn guess(&self, user: &str, from: &str, tries: u32) -> Run {
+        let options =
+            format!("-o PreferredAuthentications=password -o NumberOfPasswordPrompts={tries}");
+        let patience = "-o ConnectTimeout=2 -o ServerAliveInterval=4 -o ServerAliveCountMax=1 true";
+        Run::of(self.command(user, from, "", &options, patience).env("SSH_ASKPASS", "/root/guess"))
     }
 
     /// With no password, it uses the key. `args` are ssh's further options.
