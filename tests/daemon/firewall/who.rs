@@ -68,3 +68,13 @@ fn knocking_at_a_locked_account_drops_until_any_reset_that_bears_on_it() {
     }
     drop(firewall);
 }
+
+#[test]
+fn an_administrators_lock_is_dropped_even_if_the_clock_has_since_gone_back() {
+    let Some(machine) = machine("") else { return };
+    let lock = |address| format!("faketime -f +2d tierlock lock --source {address} --for 1h");
+    machine.sh(&lock(ELSEWHERE)).ok();
+    let _firewall = start(&machine, "");
+    machine.sh(&lock(STRANGER)).ok();
+    wait_for_sets(&machine, &[ELSEWHERE, STRANGER]);
+}
