@@ -78,3 +78,15 @@ fn an_administrators_lock_is_dropped_even_if_the_clock_has_since_gone_back() {
     machine.sh(&lock(STRANGER)).ok();
     wait_for_sets(&machine, &[ELSEWHERE, STRANGER]);
 }
+
+#[test]
+fn a_key_login_to_a_shared_account_spares_no_neighbour() {
+    let Some(machine) = machine("account.shared = [\"bob\"]") else { return };
+    let clients = machine.serve(&[HOME, NEXT_DOOR], "");
+    let _firewall = start(&machine, "");
+    clients.ssh("bob", HOME, None, "").ok();
+    guess_twice(&clients, NEXT_DOOR, "");
+    wait_for_sets(&machine, &[NEXT_DOOR]);
+    clients.ssh("alice", HOME, None, "").ok();
+    wait_for_sets(&machine, &[]);
+}
