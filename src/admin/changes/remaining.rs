@@ -7,7 +7,7 @@ use tierlock_engine::Engine;
 use tierlock_policy::{Account, Source, Subject};
 use tierlock_store::{Among, Ledger, Reach, Result};
 
-use crate::status::{Login, of_login};
+use crate::status::{Firewall, Login, of_login};
 
 /// Each costs a question to the user database.
 const MOST_PAIRS: usize = 2000;
@@ -58,7 +58,8 @@ impl Surroundings {
             for (account, source) in same_account {
                 let (source, address, service) = (Some(source), None, None);
                 let login = Login { account, member, source, address, service, by_key: false };
-                locked.extend(of_login(engine, &login)?.obstacles);
+                // The firewall has yet to follow the reset.
+                locked.extend(of_login(engine, &Firewall::default(), &login)?.obstacles);
             }
         }
         Ok(locked)

@@ -10,6 +10,7 @@ use tierlock_policy::{
 use tierlock_store::{Among, Ledger, Reach, Result};
 use tierlock_system::text;
 
+use super::drops::DropStatus;
 use super::lock::{LockStatus, add_locks, longest_first};
 use super::origin::{origin_of, stranger};
 use super::refusals::Refusal;
@@ -28,6 +29,9 @@ pub struct AccountStatus {
     /// From the journal, so only where one account was asked for.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub refusals: Vec<Refusal>,
+    /// Of the source that was asked about with it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub dropped: Vec<DropStatus>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -136,6 +140,7 @@ pub(super) fn read(
         sources,
         open_from,
         refusals: Vec::new(),
+        dropped: Vec::new(),
     })
 }
 

@@ -3,6 +3,7 @@
 //! Each function asks the user database before it reads the store, and reads only briefly.
 
 mod account;
+mod drops;
 mod listing;
 mod lock;
 mod login;
@@ -11,6 +12,7 @@ mod refusals;
 mod source;
 
 pub use account::{AccountStatus, CounterStatus, known_account, of_account};
+pub use drops::{DropStatus, Firewall};
 pub use listing::{Entry, Wanted, page};
 pub use lock::LockStatus;
 pub use login::{Login, Verdict, of_login};

@@ -16,6 +16,7 @@ use tierlock_policy::{Account, Circle, Code, Source, Span, Subject, Time};
 use tierlock_store::Result;
 use tierlock_system::{During, now, text};
 
+use super::drops::{DropStatus, Firewall};
 use super::login::{Login, of_login};
 
 /// So that a flood cannot make `status` slow. It is about 100,000 events.
@@ -33,6 +34,8 @@ pub struct Refusal {
     pub code: Option<Code>,
     pub count: usize,
     pub circle: Circle,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub dropped: Option<DropStatus>,
     /// The commands that let it in from there. There are none once the locks have ended.
     pub ended_by: Vec<String>,
 }
@@ -51,7 +54,12 @@ pub fn reset_command(subject: &Subject) -> String {
 }
 
 /// One for each source, or for `only` that one. Those that are still refused come first.
-pub fn refusals(engine: &Engine, account: &Account, only: Option<&Source>) -> Result<Vec<Refusal>> {
+pub fn refusals(
+    engine: &Engine,
+    firewall: &Firewall,
+    account: &Account,
+    only: Option<&Source>,
+) -> Result<Vec<Refusal>> {
     let mut latest: HashMap<Source, (Event, usize)> = HashMap::new();
     read_refusals(&engine.config.journal.dir, account, now() - Span::DAY, |event| {
         let source = event.source.as_ref().and_then(|it| it.parse().ok());
@@ -74,7 +82,7 @@ pub fn refusals(engine: &Engine, account: &Account, only: Option<&Source>) -> Re
             service: Some(&service),
             by_key: false,
         };
-        let verdict = of_login(engine, &login)?;
+        let verdict = of_login(engine, firewall, &login)?;
         refusals.push(Refusal {
             source: text::inert(source.to_string()),
             last: event.time.to_second(),
@@ -82,6 +90,7 @@ pub fn refusals(engine: &Engine, account: &Account, only: Option<&Source>) -> Re
             code: event.code,
             count,
             circle: verdict.circle,
+            dropped: verdict.dropped,
             ended_by: verdict.obstacles.iter().map(reset_command).collect(),
         });
     }

@@ -4,12 +4,12 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 
-use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 use tierlock_engine::Engine;
 use tierlock_policy::{Lock, Scope, Source, Subject, untranslated};
 use tierlock_store::{Among, Ledger, Reach, Result};
 
+use super::drops::{DropStatus, Firewall};
 use super::lock::{LockStatus, add_locks, longest_first};
 
 /// Of the locks on a network's parts, and of the names that were tried there.
@@ -27,6 +27,9 @@ pub struct SourceStatus {
     /// How many addresses and smaller networks in this one have a lock of their own.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub locked_parts: Option<usize>,
+    /// Only where one source was asked for.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub dropped: Vec<DropStatus>,
 }
 
 impl SourceStatus {
@@ -59,6 +62,8 @@ pub fn of_source(
     address: Option<IpAddr>,
 ) -> Result<SourceStatus> {
     let mut status = engine.store.read(Reach::All, |ledger| read(ledger, source, address))?;
+    status.dropped = Firewall::read(&engine.config).at(source, address);
+    status.dropped.truncate(MOST_LISTED);
     let Some(network) = source.as_network().filter(|_| address.is_none()) else {
         return Ok(status);
     };
@@ -102,6 +107,7 @@ pub(super) fn read(
         failures,
         accounts,
         locked_parts: None,
+        dropped: Vec::new(),
     })
 }
 
@@ -112,13 +118,10 @@ pub(super) fn networks_around(
     source: &Source,
     address: Option<IpAddr>,
 ) -> Result<Vec<(Source, Lock)>> {
-    let around = forms(source, address).into_iter().map(|it| ledger.locks_around(it));
-    Ok(around.collect::<Result<Vec<_>>>()?.concat())
-}
-
-pub(super) fn forms(source: &Source, address: Option<IpAddr>) -> BTreeSet<IpNet> {
-    match address {
-        Some(it) => [it.to_canonical().into(), untranslated(it).into()].into(),
+    let forms = match address {
+        Some(it) => BTreeSet::from([it.to_canonical().into(), untranslated(it).into()]),
         None => source.addresses().into_iter().collect(),
-    }
+    };
+    let around = forms.into_iter().map(|it| ledger.locks_around(it));
+    Ok(around.collect::<Result<Vec<_>>>()?.concat())
 }

@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context as _, Result, ensure};
 use serde_json::{Value, json};
-use tierlock_admin::status::{self, LockStatus, Login};
+use tierlock_admin::status::{self, DropStatus, Firewall, LockStatus, Login, reset_command};
 use tierlock_config::OnError;
 use tierlock_engine::broker;
 use tierlock_policy::Source;
@@ -32,6 +32,9 @@ struct Answer {
     login: String,
     facts: Value,
     lock: Option<LockStatus>,
+    dropped: Option<DropStatus>,
+    /// The commands that let a dropped login in.
+    cure: Vec<String>,
     /// Why this login would meet no lock at all.
     unguarded: Option<String>,
 }
@@ -61,7 +64,7 @@ pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
         service: args.service.as_deref(),
         by_key: args.key,
     };
-    let verdict = status::of_login(engine, &login)?;
+    let verdict = status::of_login(engine, &Firewall::read(&engine.config), &login)?;
 
     let needs_broker = status::is_screen_locker(service)
         || verdict.lock.as_ref().is_some_and(|lock| !lock.services.is_empty());
@@ -87,46 +90,59 @@ pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
     let source = source.map(Source::to_string);
     let facts = json!({ "user": user, "source": source, "circle": verdict.circle });
     let login = format!("{user} from {place}");
-    Ok(Answer { login, facts, lock: verdict.lock, unguarded }.print(context))
+    let (lock, dropped) = (verdict.lock, verdict.dropped);
+    let cure = verdict.obstacles.iter().map(reset_command).collect();
+    Ok(Answer { login, facts, lock, dropped, cure, unguarded }.print(context))
 }
 
 /// Whether the source itself is locked, whichever account it may ask for.
 fn source_alone(context: &Context, typed: &str) -> Result<Answer> {
     let status = status::of_source(&context.engine, &context.source(typed)?, typed.parse().ok())?;
     let facts = json!({ "user": null, "source": status.source });
-    let lock = status.locks.into_iter().next();
-    Ok(Answer { login: status.source, facts, lock, unguarded: None })
+    let (lock, dropped) = (status.locks.into_iter().next(), status.dropped.into_iter().next());
+    Ok(Answer { login: status.source, facts, lock, dropped, cure: Vec::new(), unguarded: None })
 }
 
 impl Answer {
     fn print(self, context: &Context) -> ExitCode {
-        let Answer { login, mut facts, lock, unguarded } = self;
-        let is_off = context.is_off;
-        let is_unguarded = is_off || unguarded.is_some();
-        let is_refused = lock.is_some() && context.engine.config.is_enforcing() && !is_unguarded;
+        let Answer { login, mut facts, lock, dropped, cure, unguarded } = self;
+        let is_unguarded = context.is_off || unguarded.is_some();
+        let is_locked = lock.is_some() && context.engine.config.is_enforcing() && !is_unguarded;
+        let is_refused = is_locked || dropped.is_some();
         (facts["locked"], facts["lock"]) = (json!(is_refused), json!(lock));
         if is_unguarded {
             facts["off"] = true.into();
         }
         let (open, locked, notice) = (paint(GOOD, "open"), paint(BAD, "locked"), context.notice());
-        // The exit code is the answer, even if nobody reads the text.
-        let _ = match (lock, unguarded) {
-            _ if context.json => output::print_json(&facts),
-            _ if is_off => output::print(format_args!("{login}: {open}{notice}")),
-            (_, Some(why)) => output::print(format_args!("{login}: {open}, as {why}")),
-            (None, _) => output::print(format_args!("{login}: {open}")),
-            (Some(lock), _) if context.is_for_a_person() => output::print(format_args!(
-                "{login}: {locked} {}\n  {}{notice}",
-                words::until(&lock),
-                words::why_and_where(&lock)
-            )),
-            (Some(lock), _) => output::print(format_args!(
-                "{login}: {locked} ({}, {}), {}{}{notice}",
+        let mut text = match (lock, unguarded) {
+            _ if dropped.is_some() && !is_locked => paint(BAD, "dropped"),
+            _ if context.is_off => format!("{open}{notice}"),
+            (_, Some(why)) => format!("{open}, as {why}"),
+            (None, _) => open,
+            (Some(lock), _) if context.is_for_a_person() => {
+                format!(
+                    "{locked} {}\n  {}{notice}",
+                    words::until(&lock),
+                    words::why_and_where(&lock)
+                )
+            }
+            (Some(lock), _) => format!(
+                "{locked} ({}, {}), {}{}{notice}",
                 lock.code,
                 words::cause(&lock),
                 time_left(lock.remaining_seconds),
                 lock.remaining_seconds.map_or("", |_| " left"),
-            )),
+            ),
+        };
+        if let Some(dropped) = dropped {
+            facts["dropped"] = json!([dropped]);
+            text += &format!("\n  {}", words::dropped(&dropped));
+            text.extend((!cure.is_empty()).then(|| format!("\n  {}", words::cure(&cure))));
+        }
+        // The exit code is the answer, even if nobody reads the text.
+        let _ = match context.json {
+            true => output::print_json(&facts),
+            false => output::print(format_args!("{login}: {text}")),
         };
         ExitCode::from(u8::from(is_refused))
     }

@@ -3,8 +3,8 @@
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 pub use tierlock_admin::lengths::in_words as length;
-use tierlock_admin::status::{LockStatus, SourceStatus};
-use tierlock_policy::{Cause, Circle, Factor, Span, Subject, Time};
+use tierlock_admin::status::{DropStatus, LockStatus, SourceStatus};
+use tierlock_policy::{Cause, Circle, DropReason, Factor, Span, Subject, Time};
 use tierlock_system::now;
 use tierlock_system::text::count;
 
@@ -143,10 +143,35 @@ pub fn state(is_locked: bool, is_off: bool) -> String {
 
 /// "192.0.2.0/24 is locked in 2 places, with 3 failures".
 pub fn source_state(source: &SourceStatus, is_off: bool) -> String {
-    let state = state(source.locked, is_off);
+    let is_only_dropped = !source.locked && !source.dropped.is_empty();
+    let state = if is_only_dropped { "is not locked".into() } else { state(source.locked, is_off) };
     let parts = source.locked_parts.filter(|_| source.is_partly_locked());
     let parts = parts.map_or(String::new(), |parts| format!(" in {}", count(parts, "place")));
     format!("{} {state}{parts}, with {}", source.source, count(source.failures, "failure"))
+}
+
+/// "The firewall drops 203.0.113.7 at port 22 for 15 minutes more, as it is locked."
+pub fn dropped(it: &DropStatus) -> String {
+    let why = match it.reason {
+        DropReason::Knocking => "it kept trying at a lock",
+        DropReason::Guessing => "it is locked for guessing",
+        DropReason::Administrator => "an administrator has locked it",
+    };
+    let left = it.remaining_seconds.map(|it| format!("for {} more", length(Span::SECOND * it)));
+    let (drops, left) = (paint(BAD, "drops"), left.unwrap_or("until it is reset".into()));
+    format!("The firewall {drops} {}{} {left}, as {why}.", it.source, at_ports(it))
+}
+
+pub fn at_ports(dropped: &DropStatus) -> String {
+    match dropped.ports.as_str() {
+        "" => String::new(),
+        ports => format!(" at port{} {ports}", if ports.contains([',', '-']) { "s" } else { "" }),
+    }
+}
+
+/// "To end it: `tierlock reset alice`".
+pub fn cure(commands: &[String]) -> String {
+    format!("To end it: `{}`", commands.join("` and `"))
 }
 
 pub fn plural(of: Circle) -> String {

@@ -30,7 +30,9 @@ pub fn answer(files: &Files, peer: &Peer, call: Call) -> Result<Vec<u8>> {
             let account = peer.account(engine, &user, is_watcher || peer.is_trusted())?;
             let mut status = status::of_account(engine, &account)?;
             match is_watcher && peer.role != Role::Relay {
-                true => status.refusals = status::refusals(engine, &account, None)?,
+                true => {
+                    status.refusals = status::refusals(engine, &Default::default(), &account, None)?
+                }
                 // An administrator's note is not for the user.
                 false => status.locks.iter_mut().for_each(|lock| lock.reason = None),
             }
@@ -59,12 +61,12 @@ pub fn answer(files: &Files, peer: &Peer, call: Call) -> Result<Vec<u8>> {
         Call::CountLocked if peer.is_trusted() || may_see_all(peer.uid) => {
             to_vec(&Locked::count(&engine.store)?)?
         }
-        Call::CountLocked => anyhow::bail!("only the relay may ask that"),
-        _ if !peer.is_trusted() => anyhow::bail!("only the relay may ask that"),
-        Call::CountDropped => {
+        Call::CountDropped if peer.is_trusted() || may_see_all(peer.uid) => {
             let report = tierlock_admin::firewall::Report::read(&engine.config);
             to_vec(&report.filter(|it| it.fault.is_none()).map(|it| it.dropped))?
         }
+        Call::CountLocked | Call::CountDropped => anyhow::bail!("only the relay may ask that"),
+        _ if !peer.is_trusted() => anyhow::bail!("only the relay may ask that"),
         Call::Report(event) => to_vec(&engine.log.publish(&[suspicion(&event)]))?,
         Call::Liftable { user, since } => {
             let account = peer.account(engine, &user, true)?;

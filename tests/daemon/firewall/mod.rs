@@ -1,5 +1,6 @@
 //! The firewall, with real nftables and a real sshd, between two network namespaces.
 
+mod command;
 mod cost;
 mod ports;
 mod story;

@@ -2,7 +2,9 @@
 
 use std::cmp::Reverse;
 
-use tierlock_admin::status::{AccountStatus, CounterStatus, LockStatus, Refusal, SourceStatus};
+use tierlock_admin::status::{
+    AccountStatus, CounterStatus, DropStatus, LockStatus, Refusal, SourceStatus,
+};
 use tierlock_policy::{Circle, Code, Factor, Span};
 use tierlock_system::now;
 
@@ -24,14 +26,20 @@ pub fn account(account: &AccountStatus, is_off: bool) -> String {
     };
     let locks = account.locks.iter().map(|it| lock(it, Some(shut_out(it, account))));
     let is_refused = !is_off && account.refusals.iter().any(|it| !it.ended_by.is_empty());
+    let is_refused = is_refused || !account.dropped.is_empty();
     let but = if is_refused && !account.locked { ", but not from everywhere" } else { "" };
     let head = format!("{} {}{but}.\n{open}", account.user, words::state(account.locked, is_off));
-    let sections = [head].into_iter().chain(locks).chain(refusals(&account.refusals));
+    let sections = [head]
+        .into_iter()
+        .chain(drops(&account.dropped))
+        .chain(locks)
+        .chain(refusals(&account.refusals));
     finish(sections.chain(counters(&account.sources)).collect())
 }
 
 pub fn source(source: &SourceStatus, is_off: bool) -> String {
     let mut sections = vec![format!("{}.", words::source_state(source, is_off))];
+    sections.extend(drops(&source.dropped));
     sections.extend(source.locks.iter().take(MOST_ROWS).map(|it| lock(it, None)));
     sections.extend(more(source.locks.len()));
     let mut accounts: Vec<_> = source.accounts.iter().collect();
@@ -99,12 +107,20 @@ fn refusals(refusals: &[Refusal]) -> Option<String> {
             format!("{} ({}), {times}, last at {last}: {what} was locked.", it.source, it.service);
         let cure = match it.ended_by.as_slice() {
             [] => "That has ended.".into(),
-            commands => format!("To end it: `{}`", commands.join("` and `")),
+            commands => words::cure(commands),
         };
-        format!("{}\n{}", screen::hanging("  ", &fact), screen::hanging("    ", &cure))
+        let notes = it.dropped.iter().map(words::dropped).chain([cure]);
+        notes.fold(screen::hanging("  ", &fact), |all, it| {
+            all + "\n" + &screen::hanging("    ", &it)
+        })
     });
     let lines: Vec<_> = lines.chain(more(refusals.len()).map(|it| format!("  {it}"))).collect();
     (!refusals.is_empty()).then(|| format!("Refused in the last day, from:\n{}", lines.join("\n")))
+}
+
+fn drops(drops: &[DropStatus]) -> Option<String> {
+    let lines = drops.iter().take(MOST_ROWS).map(words::dropped).chain(more(drops.len()));
+    lines.reduce(|all, line| all + "\n" + &line)
 }
 
 fn more(rows: usize) -> Option<String> {

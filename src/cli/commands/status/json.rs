@@ -6,10 +6,10 @@ use std::io::{self, Write};
 use anyhow::Result;
 use serde::{Serialize, Serializer};
 use tierlock_admin::ask;
-use tierlock_admin::status::{Entry, Wanted};
-use tierlock_engine::Engine;
+use tierlock_admin::status::{DropStatus, Entry, Wanted};
 use tierlock_store::Among;
 
+use crate::flags::Context;
 use crate::output;
 
 #[derive(Serialize)]
@@ -24,6 +24,8 @@ struct Answer<T> {
 struct All<'a> {
     accounts: Listing<'a>,
     sources: Listing<'a>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    dropped: &'a [DropStatus],
 }
 
 struct Listing<'a>(RefCell<Box<dyn Iterator<Item = Result<Entry>> + 'a>>);
@@ -35,7 +37,13 @@ pub fn print(status: &impl Serialize, off: bool, on_one_line: bool) -> Result<()
     Ok(writeln!(out).and_then(|()| out.flush())?)
 }
 
-pub fn print_all(engine: &Engine, only_locked: bool, off: bool, on_one_line: bool) -> Result<()> {
+pub fn print_all(
+    context: &Context,
+    only_locked: bool,
+    dropped: &[DropStatus],
+    on_one_line: bool,
+) -> Result<()> {
+    let engine = &context.engine;
     let listing = |among: &'static [Among]| -> Result<Listing> {
         let passes =
             [Wanted::Locked, Wanted::Counted].into_iter().take(if only_locked { 1 } else { 2 });
@@ -47,8 +55,8 @@ pub fn print_all(engine: &Engine, only_locked: bool, off: bool, on_one_line: boo
         Ok(Listing(RefCell::new(Box::new(first.map(Ok).into_iter().chain(entries)))))
     };
     let accounts = listing(&[Among::Accounts, Among::UnknownNames])?;
-    let all = All { accounts, sources: listing(&[Among::Sources])? };
-    print(&all, off, on_one_line)
+    let all = All { accounts, sources: listing(&[Among::Sources])?, dropped };
+    print(&all, context.is_off, on_one_line)
 }
 
 impl Serialize for Listing<'_> {

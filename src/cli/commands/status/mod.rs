@@ -6,6 +6,7 @@ mod overview;
 mod plain;
 
 use std::ffi::OsStr;
+use std::net::IpAddr;
 use std::process::ExitCode;
 use std::time::Duration;
 
@@ -13,11 +14,11 @@ use anyhow::{Result, ensure};
 use nix::unistd::geteuid;
 use tierlock_admin::ask;
 use tierlock_admin::calls::{Call, may_see_all};
-use tierlock_admin::status::{self, AccountStatus};
+use tierlock_admin::status::{self, AccountStatus, Firewall};
 use tierlock_policy::Source;
 
 use crate::flags::{Context, Whom};
-use crate::output::{self, screen};
+use crate::output::{self, count, screen, words};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -51,30 +52,40 @@ fn show(context: &Context, args: &Args) -> Result<()> {
         "only root and the group tierlock may see more than their own account; run this with sudo"
     );
     let (is_for_a_person, is_off) = (context.is_for_a_person(), context.is_off);
-    let notice = context.notice();
+    if sees_all && !context.engine.config.is_in_reach() {
+        // The broker has no network, so it cannot ask the kernel.
+        if let Ok(Some(dropped @ 1usize..)) = ask::broker(&context.engine, &Call::CountDropped) {
+            let sources = count(dropped, "source");
+            output::warn(format_args!("the firewall drops {sources}, which only root can list"));
+        }
+    }
+    let (notice, address) = (context.notice(), typed.and_then(|it| it.parse().ok()));
     let text = match (user, source) {
         (None, Some(source)) => {
-            let status =
-                ask::source(&context.engine, source, typed.and_then(|it| it.parse().ok()))?;
+            let status = ask::source(&context.engine, source, address)?;
             match is_for_a_person {
                 _ if context.json => return json::print(&status, is_off, args.watch),
                 true => detail::source(&status, is_off),
                 false => plain::source(&status, is_off),
             }
         }
-        (None, None) if sees_all => match is_for_a_person {
-            _ if context.json => {
-                return json::print_all(&context.engine, args.locked, is_off, args.watch);
+        (None, None) if sees_all => {
+            let drops = &Firewall::read(&context.engine.config).all();
+            if context.json {
+                return json::print_all(context, args.locked, drops, args.watch);
+            } else if !is_for_a_person {
+                return plain::print_all(context, args.locked, drops);
             }
-            true => {
-                let room =
-                    screen::height().saturating_sub(screen::fit(notice).lines().count().max(1));
-                overview::render(&context.engine, args.locked, is_off, args.watch.then_some(room))?
-            }
-            false => return plain::print_all(&context.engine, args.locked, is_off, notice),
-        },
+            let dropped = drops.first().map_or(String::new(), |first| {
+                let (sources, ports) = (count(drops.len(), "source"), words::at_ports(first));
+                format!("\n\nThe firewall drops {sources}{ports}. Add `| less` to see which.")
+            });
+            let below = screen::fit(&format!("{dropped}{notice}")).lines().count().max(1);
+            let room = args.watch.then(|| screen::height().saturating_sub(below));
+            overview::render(&context.engine, args.locked, is_off, room)? + &dropped
+        }
         (user, source) => {
-            let status = account(context, user, source, sees_all)?;
+            let status = account(context, user, source, address, sees_all)?;
             match is_for_a_person {
                 _ if context.json => return json::print(&status, is_off, args.watch),
                 true => detail::account(&status, is_off),
@@ -88,18 +99,19 @@ fn show(context: &Context, args: &Args) -> Result<()> {
     }?)
 }
 
-/// With `source`, only the counters and refusals of that one.
+/// With `source`, only the counters, refusals and drops of that one.
 fn account(
     context: &Context,
     user: Option<&OsStr>,
     source: Option<Source>,
+    address: Option<IpAddr>,
     sees_all: bool,
 ) -> Result<AccountStatus> {
-    let engine = &context.engine;
+    let (engine, firewall) = (&context.engine, Firewall::read(&context.engine.config));
     let (account, mut status) = match user.filter(|_| engine.config.is_in_reach()) {
         Some(user) => {
             let account = context.account(user)?;
-            let refusals = status::refusals(engine, &account, source.as_ref());
+            let refusals = status::refusals(engine, &firewall, &account, source.as_ref());
             let refusals = refusals.inspect_err(|fault| output::warn(fault)).unwrap_or_default();
             let status = AccountStatus { refusals, ..status::of_account(engine, &account)? };
             (account, status)
@@ -114,6 +126,7 @@ fn account(
         let origin = status::origin_of(&source, &account, "");
         let attempt = engine.config.policy().attempt(account, &Default::default(), &origin);
         let names = [source.to_string(), attempt.counted_source().to_string()];
+        status.dropped = firewall.at(&source, address);
         status.sources.retain(|it| names.contains(&it.source));
         status.refusals.retain(|it| names.contains(&it.source));
     }

@@ -4,14 +4,16 @@ use std::io::Write;
 
 use anyhow::Result;
 use tierlock_admin::ask;
-use tierlock_admin::status::{AccountStatus, LockStatus, SourceStatus, Wanted};
+use tierlock_admin::status::{AccountStatus, DropStatus, LockStatus, SourceStatus, Wanted};
 use tierlock_engine::Engine;
 use tierlock_store::Among;
 
+use crate::flags::Context;
 use crate::output::words::{cause, scoped, time_left};
 use crate::output::{self, BAD, GOOD, Table, paint, table, words};
 
-pub fn print_all(engine: &Engine, only_locked: bool, is_off: bool, notice: &str) -> Result<()> {
+pub fn print_all(context: &Context, only_locked: bool, drops: &[DropStatus]) -> Result<()> {
+    let (engine, is_off) = (&context.engine, context.is_off);
     let wanted = if only_locked { Wanted::Locked } else { Wanted::Both };
     let accounts =
         overview(engine, "USER", &[Among::Accounts, Among::UnknownNames], wanted, is_off)?;
@@ -25,7 +27,8 @@ pub fn print_all(engine: &Engine, only_locked: bool, is_off: bool, notice: &str)
             rest.iter().try_for_each(|table| write!(out, "\n\n{table}"))?;
         }
     }
-    Ok(writeln!(out, "{notice}").and_then(|()| out.flush())?)
+    drop_table(drops).iter().try_for_each(|table| write!(out, "\n\n{table}"))?;
+    Ok(writeln!(out, "{}", context.notice()).and_then(|()| out.flush())?)
 }
 
 /// What is locked comes first.
@@ -80,6 +83,10 @@ pub fn account(account: &AccountStatus, is_off: bool) -> String {
         let cure = if it.ended_by.is_empty() { "-".into() } else { it.ended_by.join("; ") };
         [it.source.clone(), it.service.clone(), it.count.to_string(), it.last.clone(), cure]
     });
+    let mut dropped = account.dropped.clone();
+    if dropped.is_empty() {
+        dropped.extend(account.refusals.iter().filter_map(|it| it.dropped.clone()));
+    }
     let refused = ["REFUSED FROM", "SERVICE", "TIMES", "LAST", "ENDED BY"];
     join([
         Some(format!("{} {}", account.user, words::state(account.locked, is_off))),
@@ -87,6 +94,7 @@ pub fn account(account: &AccountStatus, is_off: bool) -> String {
         (!account.sources.is_empty()).then(|| table(header, counters)),
         Some(open),
         (!account.refusals.is_empty()).then(|| table(refused, refusals)),
+        drop_table(&dropped),
     ])
 }
 
@@ -97,6 +105,7 @@ pub fn source(source: &SourceStatus, is_off: bool) -> String {
         Some(words::source_state(source, is_off)),
         lock_table(&source.locks),
         (!source.accounts.is_empty()).then(|| table(["USER", "FAILURES"], accounts)),
+        drop_table(&source.dropped),
     ])
 }
 
@@ -115,4 +124,14 @@ fn lock_table(locks: &[LockStatus]) -> Option<String> {
         ]
     });
     (!locks.is_empty()).then(|| table(["LOCK", "WHY", "SINCE", "UNTIL", "LEFT"], rows))
+}
+
+fn drop_table(drops: &[DropStatus]) -> Option<String> {
+    let rows = drops.iter().map(|it| {
+        let until = it.until.clone().unwrap_or_else(|| "-".into());
+        let left = time_left(it.remaining_seconds);
+        [it.source.clone(), it.reason.to_string(), until, left, it.ports.clone()]
+    });
+    let header = ["DROPPED BY THE FIREWALL", "WHY", "UNTIL", "LEFT", "PORTS"];
+    (!drops.is_empty()).then(|| table(header, rows))
 }
