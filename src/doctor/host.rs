@@ -7,10 +7,12 @@ use nix::unistd::geteuid;
 use tierlock_config::{Config, Loaded};
 use tierlock_engine::Engine;
 use tierlock_journal as journal;
+use tierlock_policy::Span;
 use tierlock_setup as setup;
 use tierlock_stack::Finding;
 use tierlock_store::Reach;
 use tierlock_store::{self as store, Fault};
+use tierlock_system::now;
 
 pub fn broken_policy(loaded: &Loaded) -> Option<Finding> {
     let fix = "correct the file, and run `tierlock config check`";
@@ -44,6 +46,7 @@ pub fn store(engine: &Engine) -> Vec<Finding> {
         Err(fault @ Fault::NewerFormat { .. }) => findings.push(Finding::fault("store", fault.to_string(), "install the newer version again")),
         Err(fault) => findings.push(Finding::fault("store", fault.to_string(), format!("make {} a folder that root can use", dir.display()))),
     }
+    findings.extend(evictions(engine));
     for dir in [dir, &engine.config.journal.dir] {
         findings.extend(unwritable(dir).map(|why| {
             Finding::fault(
@@ -61,6 +64,18 @@ pub fn store(engine: &Engine) -> Vec<Finding> {
         )
     }));
     findings
+}
+
+fn evictions(engine: &Engine) -> Option<Finding> {
+    let evicted = engine.store.read(Reach::All, |ledger| ledger.evictions()).ok()?;
+    let (locks, last) = (evicted.locks, evicted.last.to_second());
+    (locks > 0 && now() < evicted.last + Span::DAY).then(|| {
+        Finding::warning(
+            "evicted",
+            format!("floods have filled the store and ended {locks} locks on addresses and invented names early, the last at {last}"),
+            "find the networks with `tierlock report`, and lock each whole with `tierlock lock --source`; this finding ends a day after the flood",
+        )
+    })
 }
 
 fn unwritable(dir: &Path) -> Option<&'static str> {

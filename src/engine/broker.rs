@@ -25,6 +25,8 @@ use crate::{Engine, Request, Step, Verdict};
 pub const STEPS: u8 = b'S';
 /// One step of a login, from a module of format 1.
 pub const LOGIN: u8 = b'L';
+/// Gives the [`manners`] of the policy in force.
+pub const MANNERS: u8 = b'M';
 /// JSON, from the command or the relay.
 pub const CALL: u8 = b'J';
 
@@ -129,6 +131,22 @@ pub fn is_answering(config: &Config) -> bool {
     exchange(config, CALL, br#""ping""#, DEADLINE).is_ok()
 }
 
+/// The part of the policy that a module applies itself, when the broker applies the rules.
+pub fn manners(config: &Config) -> postcard::Result<Vec<u8>> {
+    postcard::to_allocvec(&(config.mode, config.on_error, config.delay, &config.messages))
+}
+
+pub fn borrow_manners(config: &mut Config) -> Result<()> {
+    let reply = exchange(config, MANNERS, b"", DEADLINE)?;
+    (config.mode, config.on_error, config.delay, config.messages) =
+        postcard::from_bytes(&reply).map_err(garbled)?;
+    Ok(())
+}
+
+fn garbled(_: postcard::Error) -> Fault {
+    Fault::Refused("it does not speak this version's protocol".into())
+}
+
 /// One login's way to the broker.
 pub struct Channel {
     request: Request,
@@ -162,7 +180,6 @@ impl Channel {
     }
 
     fn ask(&mut self, config: &Config, step: &Step) -> Result<Verdict> {
-        let garbled = |_| Fault::Refused("it does not speak this version's protocol".into());
         let body = postcard::to_allocvec(&(&self.request, step)).map_err(garbled)?;
         let (path, held) = (socket_path(config), self.held.take());
         let talk = || {

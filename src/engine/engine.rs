@@ -7,7 +7,7 @@ use nix::unistd::User;
 use tierlock_config::Config;
 use tierlock_journal::Level;
 use tierlock_policy::{Account, Attempt, Membership, Origin};
-use tierlock_store::{Result, RunFolders, Store};
+use tierlock_store::{Reach, Result, RunFolders, Store};
 use tierlock_system::{Secret, users};
 
 use crate::Log;
@@ -34,8 +34,18 @@ impl Engine {
         self.secret.get_or_init(|| Secret::load(&self.config.state_dir, &self.config.run_dir))
     }
 
+    /// A mark on `parts` that nobody but root can make.
+    pub fn seal(&self, parts: &[&[u8]]) -> u64 {
+        self.secret().hash(&[&[b"seal".as_slice()], parts].concat())
+    }
+
+    /// For a command, which must find the lock that a login would.
     pub fn account(&self, typed: &[u8]) -> Result<Account> {
-        Ok(self.account_for(typed, users::resolve(typed)?.as_ref()))
+        let account = self.account_for(typed, users::resolve(typed)?.as_ref());
+        let held = self.store.read(Reach::All, |ledger| ledger.lock_under_another_name(&account));
+        // A store that cannot be read or written is for the command itself to report.
+        let _ = held.map(|held| held.map(|held| self.follow_rename(&account, &held)));
+        Ok(account)
     }
 
     /// A name that does not resolve is known only by a keyed hash, because people type passwords at

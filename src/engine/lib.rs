@@ -10,9 +10,8 @@ pub mod broker;
 mod engine;
 mod log;
 mod login;
+mod renames;
 
 pub use engine::Engine;
 pub use log::Log;
-pub use login::{
-    Failed, Login, Proof, Reporter, Request, Step, Verdict, count_abandoned, drop_answers,
-};
+pub use login::{Failed, Login, Proof, Reporter, Request, Step, Verdict, count_abandoned};

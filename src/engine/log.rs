@@ -72,9 +72,20 @@ impl Log {
                 let effects: Vec<Effect> = locks.into_iter().map(Effect::Expired).collect();
                 self.publish(&CommonFields::about(&subject, scope).events(&effects, now(), |_| ()));
             }
+            Notice::Evicted(locks) => {
+                self.publish(&[Event {
+                    count: Some(locks),
+                    ..Event::new(Kind::LocksEvicted, now())
+                }]);
+            }
             Notice::Unlogged(line) => journal::append_line(&self.journal, &line, now())
                 .unwrap_or_else(|fault| self.note_fault(fault)),
         }
+    }
+
+    /// For syslog alone. No lock may be held.
+    pub(crate) fn note(&self, level: Level, line: &str) {
+        (self.syslog)(level, line);
     }
 
     /// It is logged later, because the store's lock may be held now.

@@ -31,6 +31,7 @@ fn share_of_day(event: &Event) -> Option<u64> {
         // A web server has one for each request.
         _ if event.is_routine => Some(25),
         Kind::LoginRefused => Some(50),
+        Kind::LocksEvicted => None,
         Kind::SourceLocked | Kind::SourceUnlocked => event.by.is_none().then_some(50),
         _ if event.user.is_none() && event.by.is_some() => None,
         _ if !is_real => Some(50),

@@ -11,7 +11,8 @@ use crate::edge::Handle;
 use crate::route::Route;
 
 /// For keyboard-interactive, sshd authenticates in a child process and sets credentials in the
-/// parent. Only PAM's environment crosses over, and only if the account phase has passed.
+/// parent. Only PAM's environment crosses over, and only if the account phase has passed. The user
+/// can write there too, through `~/.pam_environment`, so the value is sealed.
 const HANDED_OVER: &CStr = c"TIERLOCK_PASSED";
 
 pub struct Admission {
@@ -27,6 +28,15 @@ impl Admission {
         Admission { route, proof, may_be_partial: false }
     }
 
+    /// `None` unless `sealed` was handed over by an authentication of this very login.
+    pub fn unseal(route: Route, sealed: &str) -> Option<Admission> {
+        let (proof, seal) = sealed.rsplit_once(' ')?;
+        let (passed_otp, forgiven) = proof.split_once(' ')?;
+        let (passed_otp, forgiven) = (passed_otp.parse().ok()?, forgiven.parse().ok()?);
+        (seal == format!("{:x}", route.seal(proof)))
+            .then(|| Admission::new(route, Proof::Answers { passed_otp, forgiven }))
+    }
+
     pub fn settle(mut self, is_let_in: bool) {
         match (is_let_in, self.proof) {
             (true, _) if self.may_be_partial => self.route.step(&Step::LeaveUnfinished),
@@ -38,15 +48,16 @@ impl Admission {
 
     pub fn hand_over(&self, handle: Handle) {
         if let Proof::Answers { passed_otp, forgiven } = self.proof {
-            handle.set_environment(HANDED_OVER, Some(&format!("{passed_otp} {forgiven}")));
+            let proof = format!("{passed_otp} {forgiven}");
+            let sealed = format!("{proof} {:x}", self.route.seal(&proof));
+            handle.set_environment(HANDED_OVER, Some(&sealed));
         }
     }
 }
 
 /// Also removes it, so that it counts once and never reaches the user's shell.
-pub fn take_handed_over(handle: Handle) -> Option<Proof> {
-    let text = String::from_utf8(handle.environment(HANDED_OVER)?).ok()?;
+pub fn take_handed_over(handle: Handle) -> Option<String> {
+    let sealed = handle.environment(HANDED_OVER)?;
     handle.set_environment(HANDED_OVER, None);
-    let (passed_otp, forgiven) = text.split_once(' ')?;
-    Some(Proof::Answers { passed_otp: passed_otp.parse().ok()?, forgiven: forgiven.parse().ok()? })
+    String::from_utf8(sealed).ok()
 }

@@ -28,6 +28,8 @@ pub struct Authentication {
     /// The first refusal stands, and nothing is counted or logged after it.
     refusal: Option<Verdict>,
     progress: Progress,
+    /// From an earlier try on this handle.
+    stale_pass: Option<usize>,
     last_answer: Instant,
     is_delayed: bool,
     /// Whether the latest line may speak.
@@ -55,6 +57,7 @@ pub struct Passed {
 
 impl Authentication {
     pub fn begin(
+        handle: Handle,
         user: Vec<u8>,
         route: Route,
         first_line: Position,
@@ -68,6 +71,7 @@ impl Authentication {
             other_routes: Vec::new(),
             refusal: None,
             progress: Progress::new(Prompts::new(first_line == Position::Preauth)),
+            stale_pass: handle.last_pass_of_pam_unix(),
             is_silent: false,
             is_host_silent,
             has_spoken: false,
@@ -103,8 +107,8 @@ impl Authentication {
         self.is_delayed &= !setup.options.nodelay;
         let step = match args.position {
             Position::Preauth => {
-                let has_password = handle.with_password(|password| !password.is_empty());
-                self.progress.preauth(args.factor, has_password == Some(true))
+                let given = handle.with_password(|it| (!it.is_empty()).then(|| fingerprint(&[it])));
+                self.progress.preauth(args.factor, given.flatten())
             }
             Position::Authfail => self.authfail(handle, args),
             Position::Authsucc => self.progress.authsucc(args.factor),
@@ -130,6 +134,9 @@ impl Authentication {
         let password = handle.with_password(|password| Password {
             is_filled: !password.is_empty(),
             fingerprint: (!is_sshd_mask(password)).then(|| fingerprint(&[password])),
+            has_passed: handle
+                .last_pass_of_pam_unix()
+                .is_some_and(|it| Some(it) != self.stale_pass),
         });
         let step = self.progress.authfail(args.factor, args.reason.as_deref(), password);
         if step.is_none() && self.refusal.is_none() && !self.setup_for(args).options.no_log_info {
@@ -147,11 +154,10 @@ impl Authentication {
         }
     }
 
-    /// `answered` says of each prompt whether it got an answer that is not empty.
     /// Returns whether the verifier may see them.
-    pub fn take_answers(&mut self, answered: &[bool]) -> bool {
+    pub fn take_answers(&mut self, answers: &[Option<u64>]) -> bool {
         self.last_answer = Instant::now();
-        let step = self.progress.answer(answered);
+        let step = self.progress.answer(answers);
         if self.refusal.is_none() {
             let verdict = self.route.step_in_prompt(&step);
             self.note(verdict);

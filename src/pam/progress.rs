@@ -11,6 +11,8 @@ pub struct Password {
     pub is_filled: bool,
     /// By which a repeat is known. sshd's stand-in for a password has none.
     pub fingerprint: Option<u64>,
+    /// pam_unix has accepted it. After an earlier line has failed, `sufficient` does not end a stack.
+    pub has_passed: bool,
 }
 
 pub struct Progress {
@@ -60,13 +62,13 @@ impl Progress {
         self.passed_otp
     }
 
-    pub fn preauth(&mut self, factor: Factor, has_password: bool) -> Step {
+    pub fn preauth(&mut self, factor: Factor, password: Option<u64>) -> Step {
         let follows_the_password = factor != self.expected;
         self.expected = factor;
         // An earlier module has asked for the password, and a later one is going to check it.
-        let is_given = has_password && self.prompts.nothing_was_asked();
+        let is_given = password.is_some() && self.prompts.nothing_was_asked();
         if is_given {
-            self.prompts.note(&[true]);
+            self.prompts.note(&[password]);
         }
         if follows_the_password {
             self.is_unverified = false;
@@ -79,10 +81,9 @@ impl Progress {
         }
     }
 
-    /// `answered` says of each prompt whether it got an answer that is not empty.
-    pub fn answer(&mut self, answered: &[bool]) -> Step {
-        self.prompts.note(answered);
-        if !answered.contains(&true) {
+    pub fn answer(&mut self, answers: &[Option<u64>]) -> Step {
+        self.prompts.note(answers);
+        if answers.iter().all(Option::is_none) {
             return Step::Check;
         }
         (self.is_unverified, self.since_last_answer) = (true, Reports::default());
@@ -97,6 +98,10 @@ impl Progress {
         password: Option<Password>,
     ) -> Option<Step> {
         self.failed.push(factor);
+        let is_about_it = factor == Factor::Password && reason.is_none();
+        if is_about_it && self.prompts.answers() == 1 && password.is_some_and(|it| it.has_passed) {
+            return Some(self.authsucc(factor));
+        }
         self.since_last_answer.has_any_run = true;
         let is_filled = password.map(|password| password.is_filled);
         if !self.prompts.amount_to_a_guess(factor, is_filled) {
@@ -129,12 +134,15 @@ impl Progress {
         if is_reported || self.prompts.last_was_cancelled() {
             return Step::Withdraw;
         }
+        if self.expected == Factor::Otp && !self.is_unverified && self.prompts.answers() > 0 {
+            return Step::FailAfterPassing;
+        }
         let guess = Guess {
             is_unreported: true,
             is_unasked: self.prompts.nothing_was_asked(),
             ..Guess::wrong(self.unreported_factor())
         };
-        Step::Fail(Failed { guess, reason: None, token: None })
+        Step::Fail(Failed { guess, reason: None, token: self.prompts.only_answer() })
     }
 
     /// What a failure counts as if no line reports it.

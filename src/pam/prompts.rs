@@ -9,7 +9,8 @@ pub struct Prompts {
     were_shown: bool,
     /// Those that were not empty.
     answers: usize,
-    last_answered: bool,
+    /// The fingerprint of the last prompt's answer, unless that was empty.
+    last: Option<u64>,
 }
 
 impl Prompts {
@@ -17,15 +18,19 @@ impl Prompts {
         Prompts { are_watched, ..Prompts::default() }
     }
 
-    /// `answered` says of each prompt whether it got an answer that is not empty.
-    pub fn note(&mut self, answered: &[bool]) {
+    /// `answers` has for each prompt a fingerprint of its answer, unless that is empty.
+    pub fn note(&mut self, answers: &[Option<u64>]) {
         self.were_shown = true;
-        self.answers += answered.iter().filter(|it| **it).count();
-        self.last_answered = answered.last() == Some(&true);
+        self.answers += answers.iter().flatten().count();
+        self.last = answers.last().copied().flatten();
     }
 
     pub fn answers(&self) -> usize {
         self.answers
+    }
+
+    pub fn only_answer(&self) -> Option<u64> {
+        self.last.filter(|_| self.answers == 1)
     }
 
     pub fn nothing_was_asked(&self) -> bool {
@@ -33,7 +38,7 @@ impl Prompts {
     }
 
     pub fn last_was_cancelled(&self) -> bool {
-        self.were_shown && !self.last_answered
+        self.were_shown && self.last.is_none()
     }
 
     /// Every failure counts, unless its prompts were all cancelled or answered with nothing.

@@ -17,6 +17,7 @@ pub struct Route {
     pub opened: Instant,
     opened_as_root: bool,
     engine: Arc<Engine>,
+    request: Request,
     via: Via,
 }
 
@@ -39,10 +40,13 @@ pub struct Settings {
 impl Settings {
     pub fn load(setup: &Setup, syslog: &Syslog) -> Settings {
         let loaded = Config::load_and_remember(&setup.conf());
-        if let Some(complaint) = loaded.complaint() {
+        let (complaint, mut config) = (loaded.complaint(), loaded.config);
+        // A screen locker may be unable to read the file, and cannot read the last one that worked.
+        if let Some(complaint) = complaint
+            && (config.is_in_reach() || broker::borrow_manners(&mut config).is_err())
+        {
             syslog.write(Level::Critical, &complaint);
         }
-        let mut config = loaded.config;
         setup.options.apply(&mut config);
         Settings {
             setup: setup.clone(),
@@ -70,16 +74,23 @@ impl Route {
         let via = if is_starved && request.origin.caller != 0 {
             Via::Settled(Verdict::Closed)
         } else if is_for_the_broker(&engine.config) {
-            Via::Broker(Channel::new(request).into())
+            Via::Broker(Channel::new(request.clone()).into())
         } else {
             let begun = Login::begin(engine.clone(), &request, Reporter::Module);
             begun.map_or_else(Via::Settled, |login| Via::Store(login.into()))
         };
-        Route { setup, opened, opened_as_root: geteuid().is_root(), engine, via }
+        Route { setup, opened, opened_as_root: geteuid().is_root(), engine, request, via }
     }
 
     pub fn config(&self) -> &Config {
         &self.engine.config
+    }
+
+    /// A mark on `text` that holds for this login's account and connection alone.
+    pub fn seal(&self, text: &str) -> u64 {
+        let Request { user, origin, port, .. } = &self.request;
+        let peer = format!("{:?} {:?} {port:?}", origin.address, origin.host);
+        self.engine.seal(&[user, peer.as_bytes(), text.as_bytes()])
     }
 
     pub fn holds_an_answer(&self) -> bool {
@@ -90,7 +101,7 @@ impl Route {
         }
     }
 
-    /// Waits for as long as it takes to be this login's turn.
+    /// Asks again for as long as the login is told to wait, which is a few seconds at most.
     pub fn step(&mut self, step: &Step) -> Verdict {
         loop {
             match self.try_step(step) {
@@ -123,7 +134,11 @@ impl Route {
             }
             (
                 Via::Settled(verdict),
-                Step::Check | Step::Answer(_) | Step::Verified | Step::Fail(_),
+                Step::Check
+                | Step::Answer(_)
+                | Step::Verified
+                | Step::Fail(_)
+                | Step::FailAfterPassing,
             ) => verdict.clone(),
             (Via::Settled(_), _) => Verdict::OPEN,
         }

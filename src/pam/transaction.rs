@@ -74,7 +74,7 @@ impl Transaction {
                 self.settle(true);
                 admission::take_handed_over(handle);
                 let route = self.open_route(handle, Phase::Auth, &args.setup, &user);
-                Box::new(Authentication::begin(user, route, args.position, flags.is_silent))
+                Box::new(Authentication::begin(handle, user, route, args.position, flags.is_silent))
             }
         };
         let setup = attempt.setup_for(args);
@@ -131,10 +131,10 @@ impl Transaction {
     /// A host sets credentials only for a login that it has let in.
     pub fn set_credentials(&mut self, handle: Handle, args: &Args) {
         let is_known_here = self.admission.as_ref().is_some_and(|it| it.proof != Proof::Key);
-        if let Some(proof) = admission::take_handed_over(handle).filter(|_| !is_known_here) {
+        if let Some(sealed) = admission::take_handed_over(handle).filter(|_| !is_known_here) {
             let user = handle.text(Item::User).unwrap_or_default();
             let route = self.open_route(handle, Phase::Auth, &args.setup, &user);
-            self.admission = Some(Admission::new(route, proof));
+            self.admission = Admission::unseal(route, &sealed).or(self.admission.take());
         }
         self.note_authenticated();
         self.settle(true);
@@ -169,8 +169,8 @@ impl Transaction {
     }
 
     /// Whether the verifier may see the answers that have just arrived.
-    pub fn take_answers(&mut self, answered: &[bool]) -> bool {
-        self.authentication().is_none_or(|attempt| attempt.take_answers(answered))
+    pub fn take_answers(&mut self, answers: &[Option<u64>]) -> bool {
+        self.authentication().is_none_or(|attempt| attempt.take_answers(answers))
     }
 
     pub fn take_message(&mut self) -> Option<String> {

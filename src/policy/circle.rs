@@ -28,6 +28,13 @@ pub struct Standing {
     pub has_logged_in: bool,
 }
 
+impl Standing {
+    /// It is familiar, or would be but for an account-wide policy.
+    pub fn is_known(self) -> bool {
+        self.circle == Circle::Familiar || self.has_logged_in
+    }
+}
+
 impl Circle {
     /// The circle of a source that no login has brought nearer, under the default policy.
     pub fn of(source: &Source) -> Circle {

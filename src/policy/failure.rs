@@ -56,6 +56,27 @@ impl Records {
         effects.extend(lock.map(Effect::Locked));
         effects
     }
+
+    /// A login died with its answer, given at `answered`, and nobody knows whether that was right.
+    ///
+    /// Hanging up must not be free, so a stranger's address is charged as a neighbour's would be: by
+    /// `source.tiers` alone. Logins that were alive at the last such charge are covered by it.
+    pub fn die(
+        &mut self,
+        attempt: &Attempt,
+        standing: Standing,
+        answered: Time,
+        now: Time,
+    ) -> Option<Lock> {
+        let covers =
+            |it: &Failure<String>| it.unreported_in.is_some() && it.at >= answered.min(now);
+        let is_stranger = standing.circle == Circle::Strangers && !standing.has_logged_in;
+        if !is_stranger || self.source.failures.iter().any(covers) {
+            return None;
+        }
+        let guess = Guess { is_unreported: true, ..Guess::default() };
+        self.source.count_failure(attempt, Circle::Neighbours, guess, now)
+    }
 }
 
 impl Attempt {

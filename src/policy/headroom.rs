@@ -1,20 +1,13 @@
 //! How many more failures it takes to be locked out.
 
 use crate::counting::{Pool, count};
-use crate::{Attempt, Factor, Records, Standing, Time};
+use crate::{Attempt, Circle, Factor, Records, Source, Standing, Time};
 
-/// Failures left before each record locks, at least one. `None` if no number of them does.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Headroom {
-    pub account: Option<u32>,
-    pub source: Option<u32>,
-}
-
-impl Headroom {
-    /// Whether one more answer may be checked beside these, even if all of them are wrong.
-    pub fn admits(self, on_account: usize, at_source: usize) -> bool {
-        let fits = |left: Option<u32>, taken| left.is_none_or(|left| taken < left as usize);
-        fits(self.account, on_account) && fits(self.source, at_source)
+impl Attempt {
+    /// Whether its answers must queue. Where the owner comes from, they come before any guesser.
+    pub fn takes_a_place(&self, standing: Standing) -> bool {
+        let is_owners = self.source.is_remote() || self.source == Source::Console;
+        !(self.rules.exempt || (is_owners && standing.circle == Circle::Familiar))
     }
 }
 
@@ -34,18 +27,21 @@ impl Records {
         ])
     }
 
-    /// For an answer, which may turn out to fail as either factor.
-    pub fn headroom(&self, attempt: &Attempt, standing: Standing, now: Time) -> Headroom {
-        let factors = [Factor::Password, Factor::Otp];
-        let on_account = |factor: &Factor| {
-            [Self::left_on_account, Self::left_before_distributed]
-                .map(|left| left(self, attempt, standing, *factor, now))
-        };
-        let at_source = |factor: &Factor| self.left_at_source(attempt, standing, *factor, now);
-        Headroom {
-            account: fewest(factors.iter().flat_map(on_account)),
-            source: fewest(factors.iter().map(at_source)),
-        }
+    /// Whether this many earlier answers, on the account and from the source, would earn no lock
+    /// even if all were wrong. Each may turn out to fail as either factor.
+    pub fn has_room_behind(
+        &self,
+        attempt: &Attempt,
+        standing: Standing,
+        (on_account, at_source): (usize, usize),
+        now: Time,
+    ) -> bool {
+        let fits = |left: Option<u32>, ahead| left.is_none_or(|left| ahead < left.max(1) as usize);
+        [Factor::Password, Factor::Otp].into_iter().all(|factor| {
+            fits(self.left_on_account(attempt, standing, factor, now), on_account)
+                && fits(self.left_before_distributed(attempt, standing, factor, now), on_account)
+                && fits(self.left_at_source(attempt, standing, factor, now), at_source)
+        })
     }
 
     fn left_on_account(

@@ -35,7 +35,6 @@ pub use counting::Counter;
 pub use effect::Effect;
 pub use failure::Guess;
 pub use firewall::{Conduct, DropReason, Dropped};
-pub use headroom::Headroom;
 pub use lock::{Cause, Code, Lock, Rank, Rule, Target};
 pub use logins::{Logins, Visit};
 pub use origin::Origin;

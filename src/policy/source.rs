@@ -45,6 +45,11 @@ impl Source {
         matches!(self, Source::Address(_) | Source::Trusted(_) | Source::Host(_))
     }
 
+    /// An ordinary user runs the login, and so can kill it.
+    pub fn is_killable(&self) -> bool {
+        matches!(self, Source::Local | Source::LocalUser(_))
+    }
+
     /// Familiar without ever having logged in.
     pub fn is_always_familiar(&self) -> bool {
         matches!(self, Source::Console | Source::Local | Source::Trusted(_))

@@ -131,7 +131,17 @@ impl FromStr for Time {
         if text.contains('+') && !text.ends_with("+00:00") {
             return Err(humantime::TimestampError::InvalidFormat);
         }
-        humantime::parse_rfc3339_weak(text).map(Time::from)
+        // On 32 bits it reads nothing after 2038, so it gets the day in a year with the same calendar.
+        let (year, rest) = text.split_at_checked(4).ok_or(Self::Err::InvalidFormat)?;
+        let year: u64 = year.parse().map_err(|_| Self::Err::InvalidDigit)?;
+        let days_before =
+            |year: u64| (year - 1) * 365 + (year - 1) / 4 - (year - 1) / 100 + (year - 1) / 400;
+        if year < 1970 {
+            return Err(Self::Err::OutOfRange);
+        }
+        let twin = if days_before(year + 1) - days_before(year) == 366 { 1972 } else { 1970 };
+        let in_twin = Time::from(humantime::parse_rfc3339_weak(&format!("{twin}{rest}"))?);
+        Ok(in_twin + Span::DAY * (days_before(year) - days_before(twin)))
     }
 }
 

@@ -4,10 +4,12 @@
 use crate::{AccountRecord, Failure, Lock, SourceRecord, Span, Tally, Time};
 
 impl<Party> Tally<Party> {
-    /// After the clock is set back, nothing may wait for the old date to come round.
+    /// After the clock is set back, nothing may wait for the old date to come round. But the clock
+    /// may be wrong now, and that must not end an administrator's lock.
     pub fn redate(&mut self, now: Time) {
         self.failures.iter_mut().for_each(|failure| failure.at = failure.at.min(now));
-        self.locks.iter_mut().for_each(|lock| lock.since = lock.since.min(now));
+        let automatic = self.locks.iter_mut().filter(|lock| !lock.is_manual());
+        automatic.for_each(|lock| lock.since = lock.since.min(now));
     }
 
     /// Drops the failures that no rule can count any more. A lock keeps those behind it on show.

@@ -16,8 +16,8 @@ mod store;
 
 pub use fault::{Fault, Result};
 pub use file::{CAPACITY, FORMAT, Stamp, data_path, set_aside_files, verify};
-pub use ledger::{Among, Listed, Slice};
-pub use ledger::{Case, Change, Ledger, Outcome, Preferences, format1};
+pub use ledger::{Among, Listed, LockedUid, Slice};
+pub use ledger::{Case, Change, Evictions, Ledger, Outcome, Preferences, format1};
 pub use run_folders::RunFolders;
 pub use spill::Spill;
 pub use store::{Notice, Reach, Store};

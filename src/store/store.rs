@@ -48,6 +48,8 @@ pub enum Notice {
     Fault(String),
     /// These locks have run out.
     Ended(Subject, Scope, Vec<Lock>),
+    /// A flood has pushed this many running locks out of the store.
+    Evicted(u64),
     /// A line for the journal has come out of the spill area.
     Unlogged(Vec<u8>),
 }
@@ -206,7 +208,8 @@ impl Store {
         let (value, commit) = outcome?;
         let drained = (!commit.edits.is_empty()).then(|| self.drain(&writer)).flatten();
         drop(writer);
-        for Commit { unlogged, ended, .. } in std::iter::once(commit).chain(drained) {
+        for Commit { unlogged, ended, evicted, .. } in std::iter::once(commit).chain(drained) {
+            (evicted > 0).then_some(Notice::Evicted(evicted)).into_iter().for_each(&self.tell);
             unlogged.into_iter().map(Notice::Unlogged).for_each(&self.tell);
             ended.into_iter().for_each(|it| (self.tell)(Notice::Ended(it.0, it.1, it.2)));
         }

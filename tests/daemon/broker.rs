@@ -196,7 +196,7 @@ fn with_the_real_pam_unix_a_user_locks_their_screen_and_sees_only_their_own_stat
 }
 
 #[test]
-fn hanging_up_on_a_service_while_its_verifier_works_counts() {
+fn killing_a_locker_while_its_verifier_works_counts_and_hanging_up_on_a_service_locks_no_account() {
     let Some((host, _broker)) = with_broker("") else { return };
     host.set_stack(
         "dying",
@@ -209,12 +209,15 @@ fn hanging_up_on_a_service_while_its_verifier_works_counts() {
     );
     let database = host.login("bob").from(STRANGER).as_uid(POSTGRES);
     database.answering(&[""]);
-    for _ in 0..5 {
-        let mut session = database.clone().service("dying").start();
-        session.send(&Order::Authenticate { flags: 0 });
-        assert_eq!(session.try_finish(&["guess"]), None);
+    for login in [database.clone(), locker(&host)] {
+        for _ in 0..5 {
+            let mut session = login.clone().service("dying").start();
+            session.send(&Order::Authenticate { flags: 0 });
+            assert_eq!(session.try_finish(&["guess"]), None);
+        }
     }
-    assert_has(database.assert_refused().message(), "temporarily locked");
+    assert_has(locker(&host).assert_refused().message(), "temporarily locked");
+    database.assert_open();
     host.login("carol").from(HOME).as_uid(POSTGRES).assert_open();
     assert_eq!(host.spilled(), 0);
     host.login("bob").from(STRANGER).assert_open();
@@ -355,4 +358,20 @@ fn a_held_store_and_many_dead_logins_do_not_carry_a_locked_login_past_the_broker
     verifier.release();
     drop(dying);
     host.login("alice").from(STRANGER).as_uid(POSTGRES).assert_refused();
+}
+
+#[test]
+fn a_locker_that_cannot_read_the_policy_gets_its_mode_and_messages_from_the_broker() {
+    let Some(machine) = Machine::new() else { return };
+    let _broker = ready(&mut machine.command("exec tierlockd broker"));
+    let unlock = |policy: &str| {
+        machine.set_policy(policy);
+        machine.sh("chmod 600 /etc/security/tierlock.toml; tierlock lock alice").ok();
+        let su = "cp /bin/su /tmp/locker; echo 'correct horse' | /tmp/locker alice -c true";
+        machine.sh_as("alice", su).text()
+    };
+    assert_has(unlock("messages.hint = \"Call 4711.\""), "Call 4711.");
+    assert_lacks(unlock("mode = \"observe\""), "locked");
+    machine.logged("event=LOGIN_WOULD_BE_REFUSED");
+    assert_lacks(machine.syslog(), "using the defaults");
 }

@@ -60,7 +60,7 @@ fn a_thousand_kills_lose_no_answered_failure_and_never_cost_the_store() {
 }
 
 #[test]
-fn a_login_killed_after_its_answer_counts_as_a_failure() {
+fn a_su_or_sudo_killed_after_its_answer_counts_as_a_failure() {
     let host = Host::on("/tmp", "");
     host.set_stack(
         "login",
@@ -71,7 +71,7 @@ fn a_login_killed_after_its_answer_counts_as_a_failure() {
         ),
         "nodelay",
     );
-    for login in [host.login("alice").by_uid(1002), host.login("carol").from(STRANGER)] {
+    for login in [host.login("alice").by_uid(1002), host.login("carol").by_uid(1003)] {
         for _ in 0..5 {
             let mut session = login.start();
             session.send(&Order::Authenticate { flags: 0 });
@@ -188,7 +188,7 @@ fn a_lock_is_synced_before_its_message_is_shown() {
 }
 
 #[test]
-fn answers_that_one_user_holds_up_keep_nobody_familiar_waiting_and_a_reset_drops_them() {
+fn answers_that_one_user_holds_up_keep_nobody_familiar_waiting_and_nobody_out() {
     let host = Host::on("/tmp", "");
     host.login("root").by_uid(1001).assert_open();
     host.set_stack(
@@ -207,7 +207,7 @@ fn answers_that_one_user_holds_up_keep_nobody_familiar_waiting_and_a_reset_drops
     }
     eventually("five pending answers", || (host.spilled() == 5).then_some(()));
     host.login("root").by_uid(1001).assert_open();
-    host.tierlock("reset root").ok();
+    assert_lacks(host.syslog(), "waited");
     host.login("root").by_uid(1003).assert_open();
     stopped.iter().for_each(|session| session.signal(Signal::SIGKILL));
 }

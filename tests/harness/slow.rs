@@ -14,6 +14,10 @@ pub struct SlowVerifier<'a> {
 impl<'a> SlowVerifier<'a> {
     /// Adds the service `slow`.
     pub fn new(host: &'a Host) -> Self {
+        SlowVerifier::in_stack(host, stacks::DEBIAN)
+    }
+
+    pub fn in_stack(host: &'a Host, stack: &str) -> Self {
         let (gate, entered) = (host.path("gate"), host.path("entered"));
         host.write("gate", "");
         host.write("entered", "");
@@ -24,12 +28,8 @@ impl<'a> SlowVerifier<'a> {
             entered.display(),
             gate.display()
         );
-        let verifier = "auth     [success=2";
-        host.set_stack(
-            "slow",
-            &stacks::DEBIAN.replacen(verifier, &(hold + verifier), 1),
-            "nodelay",
-        );
+        let verifier = stack.lines().find(|line| line.contains("pam_unix.so")).unwrap();
+        host.set_stack("slow", &stack.replacen(verifier, &(hold + verifier), 1), "nodelay");
         SlowVerifier {
             host,
             gate: Flock::lock(File::open(gate).unwrap(), FlockArg::LockExclusive).unwrap(),
@@ -50,12 +50,11 @@ impl<'a> SlowVerifier<'a> {
         crate::read(self.host.path("entered")).len()
     }
 
-    /// Waits for this many answers, and then for longer than the broker's deadline, in which no
-    /// more may come.
+    /// Waits for this many answers, and then for a while in which no more may come.
     #[track_caller]
     pub fn wait_for(&self, answers: usize) {
         eventually("the verifier", || (self.entered() >= answers).then_some(()));
-        std::thread::sleep(std::time::Duration::from_millis(2500));
+        std::thread::sleep(std::time::Duration::from_millis(600));
         assert_eq!(self.entered(), answers);
     }
 

@@ -95,3 +95,40 @@ fn su_locks_the_guesser_out_and_leaves_the_owners_sudo_alone() {
     machine.sh_as("bob", "sudo -n true").ok();
     assert_eq!(machine.failures("bob"), 1, "NOPASSWD forgives nothing");
 }
+
+#[test]
+fn a_user_cannot_make_a_key_login_pass_for_a_password() {
+    let Some(machine) = Machine::enabled() else { return };
+    assert_has(machine.sh("cat /etc/pam.d/sshd").ok(), "user_readenv=1");
+    machine.start_sshd("");
+    let forge = "echo 'TIERLOCK_PASSED DEFAULT=\"$PROOF\"' >~alice/.pam_environment";
+    for proof in ["true 0", "true 0 0"] {
+        machine.sh(&forge.replace("$PROOF", proof)).ok();
+        machine.ssh("alice", GUESSER, "publickey", "").ok();
+    }
+    assert_lacks(machine.sh("tierlock log --json").ok(), "LOGIN_SUCCESS");
+    machine.ssh("alice", OWNER, INTERACTIVE, PASSWORD).ok();
+    assert_eq!(machine.status("alice")["open_from"], json!(["console", "local", OWNER]));
+    assert_lacks(machine.sh("tierlock log --json").ok(), "otp");
+}
+
+#[test]
+fn logins_that_sshd_ends_while_the_verifier_hangs_lock_nobody() {
+    let Some(machine) = Machine::new() else { return };
+    machine.start_sshd("LoginGraceTime 3\nMaxStartups 50");
+    machine.ssh("alice", OWNER, "password", PASSWORD).ok();
+    let hang = "pam_exec.so expose_authtok /bin/sh -c [echo >>/run/entered; sleep 100]";
+    machine.set_stack(&stacks::DEBIAN.replacen("pam_unix.so", hang, 1));
+    std::thread::scope(|scope| {
+        for (from, method) in [(OWNER, "password"), (GUESSER, INTERACTIVE)].repeat(5) {
+            let machine = &machine;
+            scope.spawn(move || assert_eq!(machine.ssh("alice", from, method, PASSWORD).code, 255));
+        }
+    });
+    assert!(machine.sh("cat /run/entered").ok().len() >= 5, "they got as far as the verifier");
+    machine.set_stack(stacks::DEBIAN);
+    assert_eq!(machine.failures("alice"), 0);
+    [OWNER, GUESSER]
+        .iter()
+        .for_each(|from| drop(machine.ssh("alice", from, "password", PASSWORD).ok()));
+}

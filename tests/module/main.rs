@@ -1,5 +1,6 @@
 //! The release module through libpam: a file per behaviour.
 
+mod administrators_lock;
 mod circles;
 mod compliance;
 mod delay;

@@ -142,3 +142,17 @@ fn the_lengths_of_idleness_familiarity_and_the_ceiling_are_settings() {
     host.login("bob").from(STRANGER).fail(5);
     host.login("bob").from(HOME).assert_refused();
 }
+
+#[test]
+fn a_name_in_the_policy_matches_as_it_would_at_the_prompt() {
+    let host = Host::new("[[override]]\nusers = [\"Alice\", \"Bob\"]\nexempt = true");
+    host.write("passwd", "alice:x:1:1::/:/bin/sh\nbob:x:2:2::/:/bin/sh\nBob:x:3:3::/:/bin/sh\n");
+    for (user, is_exempt) in [("alice", true), ("Bob", true), ("bob", false)] {
+        host.login(user).from(STRANGER).fail(5);
+        assert_eq!(host.is_locked(user), !is_exempt, "{user}");
+    }
+    host.set_policy("[[override]]\nusers = [\"Alice\", \"alcie\"]\nexempt = true");
+    let check = host.tierlock("config check").text();
+    assert_has(&check, "\"alcie\", which does not exist");
+    assert_lacks(check, "Alice");
+}

@@ -74,12 +74,45 @@ fn a_missed_push_counts_as_a_second_factor() {
     assert_eq!([host.counter("alice", "password"), host.counter("alice", "otp")], [0, 1]);
 }
 
+#[test]
+fn a_right_password_that_another_module_refuses_never_locks_a_familiar_source() {
+    let no = "auth required pam_deny.so";
+    let (before, after) =
+        (format!("{no}\n{}", stacks::DEBIAN), format!("{}\n{no}", stacks::DEBIAN));
+    // Here no line of ours runs after the password, so the first try counts and its repeats do not.
+    let unseen = format!("auth substack SHARED\n{no}");
+    for (stack, counted) in [(before, 0), (after, 0), (unseen, 1)] {
+        let host = Host::with_stack(stacks::RHEL, "");
+        host.set_stack(
+            "imap",
+            &stack.replace("SHARED", host.path("pam.d/login").to_str().unwrap()),
+            "nodelay",
+        );
+        let alice = host.login("alice").from(HOME);
+        alice.assert_open();
+        (0..20)
+            .for_each(|_| assert_eq!(alice.clone().service("imap").assert_refused().message(), ""));
+        assert_eq!(host.failures("alice") + host.counter("alice", "otp"), counted);
+        assert!(host.events("LOGIN_FAILED").iter().all(|it| it["reason"] == "UNREPORTED"));
+        assert_has(alice.service("imap").fail(9).message(), "locked");
+    }
+}
+
+#[test]
+fn guesses_that_no_line_reports_count_at_a_familiar_source_too() {
+    let host =
+        Host::with_stack("auth required pam_tierlock.so preauth\nauth required pam_unix.so", "");
+    let alice = host.login("alice").from(HOME);
+    alice.assert_open();
+    assert_has(alice.fail(9).message(), "after too many failed logins");
+}
+
 /// In RHEL's stack nothing says that the password has passed, and a second prompt may as well be
 /// how a guesser learns that it has not.
 #[test]
-fn dying_at_the_next_prompt_counts_only_while_no_line_has_seen_the_password_pass() {
+fn killing_su_at_the_next_prompt_counts_only_while_no_line_has_seen_the_password_pass() {
     for (host, counted) in hosts().into_iter().zip([1, 0]) {
-        let mut session = host.login("alice").from(HOME).service("sshd").start();
+        let mut session = host.login("alice").by_uid(1002).service("sshd").start();
         session.open_prompt();
         session.answer(PASSWORD);
         assert_eq!(session.report(), Some(Report::Prompt("Code: ".into())));

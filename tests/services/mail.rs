@@ -25,13 +25,48 @@ service anvil {
 }
 ";
 
+fn start_dovecot(machine: &Machine) -> Background {
+    machine.write("/etc/dovecot/dovecot.conf", DOVECOT);
+    machine.sh("for user in dovecot dovenull; do id $user || useradd --system -U $user; done").ok();
+    let dovecot = Background::start(&mut machine.command("exec dovecot -F"));
+    wait_for_port(machine, 143);
+    dovecot
+}
+
+#[test]
+fn neither_a_restart_of_dovecot_nor_pam_nologin_turns_a_right_password_into_a_failure() {
+    let Some(machine) = machine_with("dovecot") else { return };
+    let dovecot = start_dovecot(&machine);
+    let login = || curl(&machine, "imap://127.0.0.1/", "alice", OWNER, PASSWORD);
+    assert!(login());
+    let hang = "pam_exec.so expose_authtok /bin/sh -c [echo >>/run/entered; sleep 100]";
+    machine.write("/etc/pam.d/dovecot", stacks::DEBIAN.replacen("pam_unix.so", hang, 1));
+    let client = format!("curl -s --interface {OWNER} --user 'alice:{PASSWORD}' imap://127.0.0.1/");
+    let _clients = Background::start(
+        &mut machine.command(&format!("for n in {{1..20}}; do {client} & done; wait")),
+    );
+    eventually("the verifier", || (machine.sh("cat /run/entered").stdout.len() >= 6).then_some(()));
+    machine.sh("cd /run/dovecot; kill -KILL $(pgrep -P $(cat master.pid)) $(cat master.pid); rm master.pid").ok();
+    drop(dovecot);
+
+    let _dovecot = start_dovecot(&machine);
+    for stack in [stacks::DEBIAN, stacks::RHEL] {
+        let stack = stack.replace("pam_unix.so", "pam_unix.so nodelay");
+        machine.write("/etc/pam.d/dovecot", format!("auth required pam_nologin.so\n{stack}"));
+        machine.write("/etc/nologin", "Down for maintenance");
+        (0..6).for_each(|_| assert!(!login()));
+        assert_eq!(machine.failures("alice"), 0);
+        assert!(!curl(&machine, "imap://127.0.0.1/", "alice", OWNER, "wrong"));
+        assert_eq!(machine.failures("alice"), 1);
+        machine.sh("rm /etc/nologin").ok();
+        assert!(login());
+    }
+}
+
 #[test]
 fn dovecot_is_protected_and_works_without_the_modules() {
     let Some(machine) = machine_with("dovecot") else { return };
-    machine.write("/etc/dovecot/dovecot.conf", DOVECOT);
-    machine.sh("for user in dovecot dovenull; do id $user || useradd --system -U $user; done").ok();
-    let _dovecot = Background::start(&mut machine.command("exec dovecot -F"));
-    wait_for_port(&machine, 143);
+    let _dovecot = start_dovecot(&machine);
     let login =
         |from: &str, password: &str| curl(&machine, "imap://127.0.0.1/", "alice", from, password);
     assert_protected(&machine, "alice", login);

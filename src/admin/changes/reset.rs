@@ -82,11 +82,6 @@ pub fn reset_all(engine: &Engine, actor: &Actor) -> Result<Cleared> {
 
 /// In one change. If the file cannot be written, a few may go one by one into the spill area.
 fn clear(engine: &Engine, subjects: &[Subject], may_spill: bool) -> Result<Vec<Vec<Effect>>> {
-    for subject in subjects {
-        if let Subject::Account(account) = subject {
-            tierlock_engine::drop_answers(engine, account);
-        }
-    }
     let together = |subjects: &[Subject]| -> Result<Vec<_>> {
         at_once(engine, subjects, |ledger| {
             let reset = |it: &Subject| Ok(ledger.apply(&Change::Reset(it.clone()))?.effects);

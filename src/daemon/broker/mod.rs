@@ -18,7 +18,7 @@ use anyhow::{Context, Result, bail, ensure};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::socket::{MsgFlags, recv};
 use tierlock_config::Config;
-use tierlock_engine::broker::{self, BUSY, CALL, DONE, LOGIN, REFUSED, STEPS};
+use tierlock_engine::broker::{self, BUSY, CALL, DONE, LOGIN, MANNERS, REFUSED, STEPS};
 use tierlock_journal as journal;
 use tierlock_system::files;
 
@@ -89,6 +89,7 @@ fn serve(stream: &UnixStream, peer: &Peer, files: &Files) {
     }
     let reply = || match broker::read_message(stream, peer.longest_request(), PATIENCE)? {
         (LOGIN, body) => login_of_format_1::step(&files.engine(), peer, &body),
+        (MANNERS, _) => Ok((DONE, broker::manners(&files.engine().config)?)),
         _ if !peer.is_within_rate() => Ok((BUSY, Vec::new())),
         (CALL, body) => Ok((DONE, calls::answer(files, peer, serde_json::from_slice(&body)?)?)),
         _ => bail!("unknown request"),

@@ -23,6 +23,7 @@ pub struct Metrics {
     source_drops: IntCounter,
     dropped: IntGauge,
     is_firewall_up: IntGauge,
+    evictions: IntCounter,
     unlocks: IntCounterVec,
     attacks: IntCounter,
     delays: IntCounter,
@@ -86,6 +87,7 @@ impl Metrics {
             source_drops: counter("source_drops_total", "Drops that the firewall has begun.")?,
             dropped: gauge("dropped", "Addresses and networks that the firewall drops now.")?,
             is_firewall_up: gauge("firewall_up", "Whether the firewall runs without a fault.")?,
+            evictions: counter("locks_evicted_total", "Running locks that a flood pushed out.")?,
             unlocks: counters(
                 "account_unlocks_total",
                 "Ends of account locks.",
@@ -142,6 +144,7 @@ impl Metrics {
             }
             (Kind::SourceLocked, _) => self.source_locks.inc_by(count),
             (Kind::SourceDropped, _) => self.source_drops.inc_by(count),
+            (Kind::LocksEvicted, _) => self.evictions.inc_by(event.count.unwrap_or(0)),
             (Kind::UnlockedByTime, _) => add(&self.unlocks, "expiry"),
             (Kind::UnlockedManually, _) => {
                 add(&self.unlocks, if event.is_by_the_owner() { "user" } else { "admin" })

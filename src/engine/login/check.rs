@@ -8,7 +8,7 @@ use tierlock_policy::{Effect, Lock};
 use tierlock_store::{Case, Ledger, Reach, Result};
 use tierlock_system::now;
 
-use super::answers::Answers;
+use super::places::Places;
 use super::{Login, Verdict};
 
 impl Login {
@@ -16,15 +16,12 @@ impl Login {
         self.last_check = Instant::now();
         if !self.is_still_open() {
             self.open_at = None;
-            let (attempt, scope) = (&self.attempt, self.scope);
-            let look = |ledger: &mut Ledger| {
-                let case = ledger.case(attempt, scope)?;
+            let look = |ledger: &mut Ledger, case: Case| {
                 let lock = case.refusal();
                 let is_routine = lock.is_none() && ledger.is_routine(&case)?;
                 Ok((lock, case.standing, is_routine, ledger.stamp()))
             };
-            let (lock, standing, is_routine, stamp) =
-                self.engine.store.read(Reach::Attempt(attempt), look)?;
+            let (lock, standing, is_routine, stamp) = self.read(look)?;
             (self.standing, self.is_routine) = (Some(standing), is_routine);
             self.open_at = stamp.filter(|_| lock.is_none());
             if let Some(lock) = lock {
@@ -62,17 +59,28 @@ impl Login {
         Verdict::OPEN
     }
 
-    /// Reads the records that bear on this login.
     pub(super) fn look_up<T>(&self, question: impl Fn(Case) -> T) -> Result<T> {
-        let reach = Reach::Attempt(&self.attempt);
-        self.engine
-            .store
-            .read(reach, |ledger| ledger.case(&self.attempt, self.scope).map(&question))
+        self.read(|_, case| Ok(question(case)))
+    }
+
+    /// Reads the records that bear on this login, and again if a rename has changed them.
+    fn read<T>(&self, look: impl Fn(&mut Ledger, Case) -> Result<T>) -> Result<T> {
+        let (store, attempt) = (&self.engine.store, &self.attempt);
+        let look = |ledger: &mut Ledger| {
+            let case = ledger.case(attempt, self.scope)?;
+            Ok((look(ledger, case)?, ledger.lock_under_another_name(&attempt.account)?))
+        };
+        match store.read(Reach::Attempt(attempt), look)? {
+            (_, Some(held)) if self.engine.follow_rename(&attempt.account, &held)? => {
+                Ok(store.read(Reach::Attempt(attempt), look)?.0)
+            }
+            (found, _) => Ok(found),
+        }
     }
 
     /// Whether a failure could be recorded now, in the spill area or in the store.
     pub(super) fn ensure_recording(&self) -> Result<()> {
-        let probe = Answers::open(&self.engine.answers).and_then(|answers| answers.probe());
+        let probe = Places::open(&self.engine.answers).and_then(|places| places.probe());
         probe.or_else(|_| self.engine.store.probe())
     }
 

@@ -4,21 +4,20 @@
 //! records how it ended.
 
 mod abandoned;
-mod answers;
 mod check;
 mod events;
 mod outcome;
-mod outside;
+mod places;
 mod queue;
 mod step;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use answers::Hold;
-pub use outside::{count_abandoned, drop_answers};
+pub use abandoned::count_abandoned;
+use places::Place;
 pub use step::{Failed, Proof, Reporter, Request, Step, Verdict};
-use tierlock_journal::CommonFields;
+use tierlock_journal::{CommonFields, Event};
 use tierlock_policy::{Attempt, Factor, Scope, Standing};
 use tierlock_store::{Fault, Stamp};
 
@@ -34,9 +33,11 @@ pub struct Login {
     /// The version of the store at which the last check found no lock.
     open_at: Option<Stamp>,
     last_check: Instant,
-    /// On the answer that counts as a failure if this login is dropped.
-    hold: Option<Hold>,
-    has_waited: bool,
+    /// That of the answer which is with the verifier.
+    place: Option<Place>,
+    waited: Duration,
+    /// When the wait at hand began, and how long the login had waited by then.
+    waiting: Option<(Instant, Duration)>,
     /// Passing and being let in would change no record, as with nearly every login.
     is_routine: bool,
     is_brokered: bool,
@@ -78,8 +79,9 @@ impl Login {
             standing: None,
             open_at: None,
             last_check: step_began,
-            hold: None,
-            has_waited: false,
+            place: None,
+            waited: Duration::ZERO,
+            waiting: None,
             is_routine: false,
             is_brokered: reporter != Reporter::Module,
             is_setuid,
@@ -100,29 +102,30 @@ impl Login {
             Step::Verified => {
                 // The password was right, so dying from here on counts against a second factor.
                 self.relabel_answer(Factor::Otp);
-                self.check()
+                self.check_in_turn(queue::IN_ALL)
             }
             // An answer that is let go counts in the failure's place.
-            Step::Fail(failed) => self.fail(failed).inspect_err(|_| self.hold = None),
+            Step::Fail(failed) => self.fail(failed).inspect_err(|_| self.place = None),
+            Step::FailAfterPassing => self.fail_after_passing().inspect_err(|_| self.place = None),
             Step::Succeed { passed_otp } => Ok(self.succeed(*passed_otp)),
             Step::Withdraw => Ok(Verdict::OPEN),
             Step::CheckKey => Ok(self.check_key()),
             Step::Admit(proof) => Ok(self.admit(*proof)),
             Step::LetThrough { lock, by_key } => Ok(self.let_through(lock, *by_key)),
             Step::TurnAway => Ok(self.turn_away("ACCOUNT_REFUSED")),
-            Step::LeaveUnfinished => Ok(self.turn_away("UNFINISHED")),
+            Step::LeaveUnfinished => Ok(self.turn_away(Event::UNFINISHED)),
             Step::PasswordChanged { is_by_root } => self.password_changed(*is_by_root),
         };
         let verdict =
             match outcome.unwrap_or_else(|it| verdict_on(&self.engine, &it, self.is_setuid)) {
                 Verdict::Closed if self.attempt.rules.way_back_in => Verdict::OPEN,
-                Verdict::Closed if !matches!(step, Step::Fail(_)) => {
+                Verdict::Closed if !matches!(step, Step::Fail(_) | Step::FailAfterPassing) => {
                     self.log_refusal("NOT_COUNTABLE");
                     Verdict::Closed
                 }
                 verdict => verdict,
             };
-        if verdict.refuses() || step.settles_the_answer() {
+        if verdict.refuses() || (step.settles_the_answer() && verdict != Verdict::Wait) {
             self.withdraw_answer();
         }
         self.engine.log.flush_faults();
@@ -130,9 +133,9 @@ impl Login {
         verdict
     }
 
-    /// Whether dropping it now would count a failure.
+    /// Whether dropping it now would abandon an answer.
     pub fn holds_an_answer(&self) -> bool {
-        self.hold.is_some()
+        self.place.is_some()
     }
 }
 

@@ -8,19 +8,14 @@ use tierlock_policy::{Effect, Factor, Guess};
 use tierlock_store::{Change, Outcome, Reach, Result};
 use tierlock_system::now;
 
-use super::answers::Hold;
 use super::events::label_failure;
-use super::{Failed, Login, Proof, Verdict};
+use super::{Failed, Login, Proof, Verdict, queue};
 
 const AN_INSTANT: Duration = Duration::from_millis(1);
 
 impl Login {
     pub(super) fn fail(&mut self, failed: &Failed) -> Result<Verdict> {
         self.open_at = None;
-        // Another login has taken the answer for stalled and counted it, or a reset has dropped it.
-        if self.hold.as_ref().is_some_and(Hold::is_gone) {
-            return self.check();
-        }
         let guess = Guess { digest: self.repeat_digest(failed)?, ..failed.guess };
         let label = |event: &mut Event| label_failure(event, guess, failed.reason.as_deref());
         let change = Change::Failure { attempt: self.attempt.clone(), scope: self.scope, guess };
@@ -47,19 +42,43 @@ impl Login {
         })
     }
 
-    /// Behind sshd's masking, repeats could be seen only for names that exist. So there they are
-    /// free only at a source that has logged in, and knows that already.
+    /// Identifies the password, if retrying it is to be free.
     fn repeat_digest(&self, failed: &Failed) -> Result<Option<u32>> {
-        let is_wanted =
-            !self.engine.config.account.count_repeats && failed.guess.factor == Factor::Password;
-        let Some(token) = failed.token.filter(|_| is_wanted) else { return Ok(None) };
-        let is_safe = !self.masks_passwords || self.look_up(|case| case.standing.has_logged_in)?;
+        let Some(token) = failed.token.filter(|_| failed.guess.factor == Factor::Password) else {
+            return Ok(None);
+        };
         let parts = [b"repeat", self.attempt.account.name.as_bytes(), &token.to_le_bytes()];
-        Ok(is_safe.then(|| self.engine.secret().hash(&parts) as u32))
+        let digest = self.engine.secret().hash(&parts) as u32;
+        if failed.guess.is_unreported {
+            // It may have been right, and a later module said no. So one byte is all that is kept.
+            return Ok(self.look_up(|case| case.standing.is_known())?.then_some(digest & 0xff));
+        }
+        // Behind sshd's masking, repeats could be seen only for names that exist. So there they are
+        // free only at a source that has logged in, and knows that already.
+        let is_free = !self.engine.config.account.count_repeats
+            && (!self.masks_passwords || self.look_up(|case| case.standing.has_logged_in)?);
+        Ok(is_free.then_some(digest))
+    }
+
+    /// With nothing more asked, pam_nologin or pam_shells is the likely cause, and a client that
+    /// polls would lock its own user out. From elsewhere, it may be a push that nobody approved.
+    pub(super) fn fail_after_passing(&mut self) -> Result<Verdict> {
+        let guess = Guess { is_unreported: true, ..Guess::wrong(Factor::Otp) };
+        if !self.look_up(|case| case.standing.is_known())? {
+            return self.fail(&Failed { guess, reason: None, token: None });
+        }
+        self.log(&[Effect::Failed { attempts: None }], now(), |it| label_failure(it, guess, None));
+        Ok(Verdict::OPEN)
     }
 
     /// Forgives. A success that cannot be written down is still a success.
     pub(super) fn succeed(&mut self, passed_otp: bool) -> Verdict {
+        if self.place.as_ref().is_some_and(|place| !place.ahead.is_empty())
+            && let Ok(verdict @ (Verdict::Wait | Verdict::Locked { .. })) =
+                self.check_in_turn(queue::IN_ALL)
+        {
+            return verdict;
+        }
         // Where `authsucc` is the last line, its check is the check at success.
         let is_just_checked = self.open_at.is_some() && self.last_check.elapsed() < AN_INSTANT;
         if self.is_routine && (is_just_checked || self.is_still_open()) {

@@ -1,101 +1,99 @@
-//! No more answers are checked at once than the account's circle and the source have attempts
-//! left, or guessing in parallel would outrun the lock. The others wait for their turn.
+//! Keeps guesses in parallel from outrunning a lock.
+//!
+//! Answers take places in order of arrival. One waits while those ahead of it, should they all be
+//! wrong, would lock it out. It waits for no later answer, and never for long.
 
 use std::time::{Duration, Instant};
 
-use tierlock_policy::{Factor, Span};
+use tierlock_journal::Level;
+use tierlock_policy::Factor;
 use tierlock_store::{Fault, Result};
-use tierlock_system::{now, random};
+use tierlock_system::now;
 
-use super::answers::{Answer, Answers, Hold, Label};
-use super::{Login, Verdict, abandoned};
+use super::abandoned::{self, Answer};
+use super::places::{Label, Place, Places};
+use super::{Login, Verdict};
 
+/// For all of one login's waiting: before the verifier, and then in all. The second wait is for a
+/// verifier that hung, and answers everything at once.
+const BEFORE_THE_VERIFIER: Duration = Duration::from_secs(4);
+pub(super) const IN_ALL: Duration = Duration::from_secs(5);
 /// After this long, the caller is told to ask again. It is less than the broker's deadline.
 const ONE_WAIT: Duration = Duration::from_millis(500);
-/// No verifier takes this long, but a user can stop their `su` for ever.
-const STALLED: Span = Span(600_000);
+const NAP: Duration = Duration::from_millis(15);
 
 impl Login {
     pub(super) fn answer(&mut self, factor: Factor) -> Result<Verdict> {
         self.relabel_answer(factor);
-        if self.hold.is_some() || self.attempt.rules.exempt {
-            return self.check();
+        if self.place.is_none() {
+            let verdict = self.check()?;
+            let standing = self.standing.filter(|it| self.attempt.takes_a_place(*it));
+            let (Some(standing), Verdict::Open { .. }) = (standing, &verdict) else {
+                return Ok(verdict);
+            };
+            let label = Label::new(&self.attempt, self.scope, standing.circle, factor);
+            // The lock is the broker's, so losing it says nothing of the login.
+            let answer = (!self.is_brokered).then(|| self.written_answer());
+            match Places::open(&self.engine.answers).and_then(|it| it.take(label, &answer)) {
+                Ok(place) => self.place = Some(place),
+                Err(fault) => return self.go_on_without_a_place(fault.into()),
+            }
         }
+        self.check_in_turn(BEFORE_THE_VERIFIER)
+    }
+
+    /// As [`Login::check`], once those ahead have left room or the patience has run out.
+    pub(super) fn check_in_turn(&mut self, patience: Duration) -> Result<Verdict> {
         let start = Instant::now();
         loop {
-            match self.take_turn(factor) {
-                Ok(Some(verdict)) => return Ok(verdict),
-                Ok(None) => self.has_waited = true,
-                Err(fault) => return self.go_on_unheld(fault),
+            // Places first and records last, so that a failure is seen in one or the other.
+            let (in_pool, at_source) = self.count_those_ahead()?;
+            let verdict = self.check()?;
+            let must_wait = in_pool + at_source > 0
+                && verdict == Verdict::OPEN
+                && self.engine.config.is_enforcing()
+                && !self.look_up(|case| case.has_room_behind(in_pool, at_source))?;
+            if !must_wait || self.waited >= patience {
+                self.place.iter_mut().filter(|_| !must_wait).for_each(|it| it.ahead.clear());
+                self.log_the_wait(must_wait);
+                return Ok(verdict);
             }
             if start.elapsed() >= ONE_WAIT {
                 return Ok(Verdict::Wait);
             }
-            // At random, so that two logins that stood in each other's way do not meet again.
-            std::thread::sleep(Duration::from_millis(10 + random() % 40));
+            let (since, waited) = *self.waiting.get_or_insert((Instant::now(), self.waited));
+            std::thread::sleep(NAP);
+            (self.waited, self.step_began) = (waited + since.elapsed(), Instant::now());
         }
     }
 
-    /// Holds the answer first, then counts the others, and reads the records last. So of two logins
-    /// at least one sees the other, and a failure is seen as an answer, or in the records, or both.
-    fn take_turn(&mut self, factor: Factor) -> Result<Option<Verdict>> {
-        if self.standing.is_none() || self.has_waited {
-            let verdict = self.check()?;
-            if verdict != Verdict::OPEN {
-                return Ok(Some(verdict));
-            }
+    /// On this login's account, and from its source. Those that have died are settled on the way,
+    /// as there is no background job to do it.
+    fn count_those_ahead(&mut self) -> Result<(usize, usize)> {
+        let Some(Place { label, ahead, places }) = self.place.as_mut() else { return Ok((0, 0)) };
+        let before = ahead.len();
+        ahead.retain(|other| places.is_held(*other));
+        if ahead.len() < before {
+            abandoned::settle_among(&self.engine, places, Some(*label))?;
         }
-        let Some(standing) = self.standing else { return Ok(None) };
-        let label = Label::new(&self.attempt, self.scope, standing.circle, factor, now());
-        let mut answers = Answers::open(&self.engine.answers)?;
-        if self.has_waited && !self.find_room(&mut answers, label)? {
-            return Ok(None);
-        }
-        let (attempt, fields) = (self.attempt.clone(), self.fields.clone());
-        let answer = Answer {
-            id: random(),
-            attempt,
-            scope: self.scope,
-            fields,
-            is_brokered: self.is_brokered,
-        };
-        let mut hold = answers.hold(label, &answer)?;
-        let room = self.find_room(&mut hold.answers, hold.label);
-        self.hold = Some(hold);
-        let (has_room, verdict) = (room?, self.check()?);
-        if verdict != Verdict::OPEN || (has_room && self.standing == Some(standing)) {
-            return Ok(Some(verdict));
-        }
-        self.withdraw_answer();
-        Ok(None)
+        let others = || ahead.iter().filter(|other| other.thread != label.thread);
+        let in_pool = others().filter(|other| other.pool == label.pool).count();
+        Ok((in_pool, others().filter(|other| other.source == label.source).count()))
     }
 
-    /// Counts the answers of logins that have died, as there is no background job to do it.
-    /// Then says whether there is room for one more.
-    fn find_room(&self, answers: &mut Answers, own: Label) -> Result<bool> {
-        let mut others = answers.labels()?;
-        others.retain(|label| *label != own);
-        abandoned::count_among(&self.engine, answers, &others)?;
-
-        others.retain(|it| it.pool == own.pool || it.source == own.source);
-        let in_pool = others.iter().filter(|it| it.pool == own.pool).count();
-        let at_source = others.iter().filter(|it| it.source == own.source).count();
-        if others.is_empty()
-            || !self.engine.config.is_enforcing()
-            || self.look_up(|case| case.headroom())?.admits(in_pool, at_source)
-        {
-            return Ok(true);
+    fn log_the_wait(&mut self, has_given_up: bool) {
+        if let Some((since, _)) = self.waiting.take() {
+            let (waited, source) = (since.elapsed().as_millis(), &self.attempt.source);
+            let end = if has_given_up { ", and goes on without them" } else { "" };
+            let line = format!("a login from {source} waited {waited} ms for earlier answers{end}");
+            self.engine.log.note(if has_given_up { Level::Warning } else { Level::Info }, &line);
         }
-        for stalled in others.iter().filter(|it| it.at.0.abs_diff(own.at.0) > STALLED.0) {
-            abandoned::count(&self.engine, *stalled, |_| true)?;
-        }
-        Ok(false)
     }
 
     /// Where the answer cannot be written down, a caller whose own limits are the cause is refused.
-    fn go_on_unheld(&mut self, fault: Fault) -> Result<Verdict> {
+    fn go_on_without_a_place(&mut self, fault: Fault) -> Result<Verdict> {
         if self.is_setuid {
-            if fault.is_starvation() || matches!(fault, Fault::Busy) {
+            if fault.is_starvation() {
                 return Err(fault);
             }
             self.ensure_recording().err().filter(Fault::is_starvation).map_or(Ok(()), Err)?;
@@ -104,17 +102,21 @@ impl Login {
         self.check()
     }
 
+    fn written_answer(&self) -> Answer {
+        Answer { at: now(), attempt: self.attempt.clone(), fields: self.fields.clone() }
+    }
+
     pub(super) fn relabel_answer(&mut self, factor: Factor) {
-        self.hold.iter_mut().for_each(|hold| hold.relabel(factor));
+        self.place.iter_mut().for_each(|place| place.relabel(factor));
     }
 
     pub(super) fn withdraw_answer(&mut self) {
-        self.hold.take().into_iter().for_each(Hold::withdraw);
+        self.place.take().into_iter().for_each(Place::leave);
     }
 
     /// For the broker, whose caller has gone before its answer's verdict.
     pub fn hang_up(self) -> Result<()> {
-        let Some(hold) = &self.hold else { return Ok(()) };
-        abandoned::count(&self.engine, hold.label, |_| true)
+        let Some(Place { label, places, .. }) = &self.place else { return Ok(()) };
+        abandoned::settle(&self.engine, places, *label, self.written_answer())
     }
 }

@@ -68,6 +68,8 @@ pub enum Step {
     },
     /// The authentication passed, and the host wanted another that it never got.
     LeaveUnfinished,
+    /// Every answer was right, and the authentication failed all the same.
+    FailAfterPassing,
 }
 
 impl Step {

@@ -60,6 +60,7 @@ kinds! {
     WouldBeRefused = "LOGIN_WOULD_BE_REFUSED", Warning;
     NeighboursNoted = "NEIGHBOURS_NOTED", Info;
     SourceDropped = "SOURCE_DROPPED", Warning;
+    LocksEvicted = "LOCKS_EVICTED", High;
 }
 
 impl Kind {

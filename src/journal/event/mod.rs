@@ -92,6 +92,8 @@ impl Event {
     /// The reasons of failures that are not known to be wrong passwords or codes.
     pub const UNREPORTED: &str = "UNREPORTED";
     pub const NOTHING_ASKED: &str = "NOTHING_ASKED";
+    /// The reason of a login that ended before it had passed or failed.
+    pub const UNFINISHED: &str = "UNFINISHED";
     /// How a login passed that only observe mode let through.
     pub const RIGHT_PASSWORD: &str = "RIGHT_PASSWORD";
     pub const NO_PASSWORD: &str = "NO_PASSWORD";

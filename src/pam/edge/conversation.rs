@@ -1,11 +1,12 @@
 //! The application's conversation function, and the arrays that it trades in.
 
-use std::ffi::{CString, c_char, c_int, c_void};
+use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::{ptr, slice};
 
 use pam::constants::PamResultCode::PAM_CONV_ERR;
 use pam::constants::{PAM_ERROR_MSG, PAM_TEXT_INFO};
 use pam::items::ItemType;
+use tierlock_system::fingerprint;
 
 use super::Handle;
 
@@ -87,11 +88,11 @@ impl Exchange {
         Exchange { count, messages, responses }
     }
 
-    /// For each prompt, whether it got an answer that is not empty.
+    /// For each prompt, a fingerprint of its answer, unless that is empty.
     ///
     /// # Safety
     /// `has_responses` may be true only after the call has succeeded.
-    pub unsafe fn answered(&self, has_responses: bool) -> Vec<bool> {
+    pub unsafe fn answered(&self, has_responses: bool) -> Vec<Option<u64>> {
         // SAFETY: `messages` holds `count` pointers. The responses are there by the caller's word.
         let (messages, responses) = unsafe {
             (array(self.messages, self.count), if has_responses { self.responses() } else { &[] })
@@ -99,10 +100,15 @@ impl Exchange {
         let prompts = messages.iter().enumerate().filter_map(|(index, message)| {
             // SAFETY: each pointer is null or points to a message.
             let style = unsafe { message.as_ref() }?.style;
-            // SAFETY: a response's text is null or at least one byte long.
-            let first = responses.get(index).and_then(|response| unsafe { response.text.as_ref() });
-            let is_answered = first.is_some_and(|byte| *byte != 0 || style == BINARY_PROMPT);
-            (style != PAM_ERROR_MSG && style != PAM_TEXT_INFO).then_some(is_answered)
+            let text = responses.get(index).map(|it| it.text).filter(|text| !text.is_null());
+            let answer = text.and_then(|text| match style {
+                BINARY_PROMPT => Some(0),
+                // SAFETY: the response to any other message is a C string.
+                _ => Some(unsafe { CStr::from_ptr(text) }.to_bytes())
+                    .filter(|bytes| !bytes.is_empty())
+                    .map(|bytes| fingerprint(&[bytes])),
+            });
+            (style != PAM_ERROR_MSG && style != PAM_TEXT_INFO).then_some(answer)
         });
         prompts.collect()
     }

@@ -14,6 +14,11 @@ unsafe extern "C" {
         user: &mut *const c_char,
         prompt: *const c_char,
     ) -> c_int;
+    pub(super) fn pam_get_data(
+        handle: *const PamHandle,
+        name: *const c_char,
+        data: &mut *const c_void,
+    ) -> c_int;
     fn pam_putenv(handle: *mut PamHandle, assignment: *const c_char) -> c_int;
     fn pam_getenv(handle: *mut PamHandle, name: *const c_char) -> *const c_char;
 }
@@ -63,6 +68,18 @@ impl Handle {
     pub fn with_password<T>(self, read: impl FnOnce(&[u8]) -> T) -> Option<T> {
         // SAFETY: PAM_AUTHTOK is null or a C string.
         unsafe { with_bytes(self.item(ItemType::AuthTok).cast(), read) }
+    }
+
+    /// Where pam_unix keeps the result of its last check for `pam_setcred`, if that check passed.
+    /// Each check gets a new place.
+    pub fn last_pass_of_pam_unix(self) -> Option<usize> {
+        let mut data = ptr::null();
+        // SAFETY: the handle is live. On an error `data` stays null, and else it points to an int.
+        let result = unsafe {
+            pam_get_data(self.0.as_ptr(), c"unix_setcred_return".as_ptr(), &mut data);
+            data.cast::<c_int>().as_ref()
+        };
+        (result == Some(&0)).then(|| data.addr())
     }
 
     /// From PAM's environment, which is not the process's.

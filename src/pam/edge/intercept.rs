@@ -3,8 +3,8 @@
 //! A module's lines see too little by themselves, so the first of ours takes the place of both.
 //!
 //! The **conversation** carries every prompt and answer of every module. From there we can tell a
-//! cancelled prompt from a wrong password, hold an answer back if a lock has begun or the queue is
-//! full, and time the delay from the last answer. We pass each call on, and never keep an answer.
+//! cancelled prompt from a wrong password, hold an answer back if a lock has begun or others are
+//! ahead, and time the delay from the last answer. We pass each call on, and never keep an answer.
 //!
 //! The **delay function** is the only code of ours that libpam runs with the stack's final result.
 //! In RHEL's stack no line of ours follows a success, and a later module may still fail the login.
@@ -24,13 +24,14 @@ use pam::module::PamHandle;
 use tierlock_journal::Level;
 
 use super::conversation::{Conversation, Exchange, Message, Response};
+use super::handle::pam_get_data;
 use super::{Handle, Phase, Syslog};
 use crate::transaction::Transaction;
 
 type Delay = unsafe extern "C" fn(status: c_int, microseconds: c_uint, data: *mut c_void);
 
 /// Two versions of the module in one process must not read each other's data.
-const DATA_NAME: &str = concat!("pam_tierlock 2 ", env!("CARGO_PKG_VERSION"), "\0");
+const DATA_NAME: &str = concat!("pam_tierlock 3 ", env!("CARGO_PKG_VERSION"), "\0");
 /// The flags that an application may add to the status that it gives `pam_end`.
 const DATA_FLAGS: c_int = 0x6000_0000;
 
@@ -38,11 +39,6 @@ type Cleanup = unsafe extern "C" fn(handle: *mut PamHandle, data: *mut c_void, s
 
 // pam-bindings' own drop the status.
 unsafe extern "C" {
-    fn pam_get_data(
-        handle: *const PamHandle,
-        name: *const c_char,
-        data: &mut *const c_void,
-    ) -> c_int;
     fn pam_set_data(
         handle: *mut PamHandle,
         name: *const c_char,

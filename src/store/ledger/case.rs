@@ -1,7 +1,7 @@
 //! All the records that bear on one attempt.
 
 use tierlock_policy::{
-    Attempt, Circle, Factor, Headroom, Lock, Logins, Records, Scope, Standing, Time, untranslated,
+    Attempt, Circle, Factor, Lock, Logins, Records, Scope, Standing, Time, untranslated,
 };
 
 use super::Ledger;
@@ -33,10 +33,12 @@ impl Case<'_> {
         self.layers.first()?.1.remaining(self.attempt, self.standing, factor, self.now)
     }
 
-    pub fn headroom(&self) -> Headroom {
-        let own =
-            self.layers.first().map(|(_, it)| it.headroom(self.attempt, self.standing, self.now));
-        own.unwrap_or(Headroom { account: None, source: None })
+    /// Whether the answer may go to the verifier, with so many ahead on its account and source.
+    pub fn has_room_behind(&self, on_account: usize, at_source: usize) -> bool {
+        let has_room = |(_, own): &(Scope, Records)| {
+            own.has_room_behind(self.attempt, self.standing, (on_account, at_source), self.now)
+        };
+        !self.attempt.takes_a_place(self.standing) || self.layers.first().is_none_or(has_room)
     }
 
     pub(super) fn into_own_records(self) -> Records {

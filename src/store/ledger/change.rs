@@ -38,6 +38,12 @@ pub enum Change {
     Impose(Subject, Lock),
     /// A line for the journal, and no change to the records.
     Unlogged(Vec<u8>),
+    /// A login that no ordinary user could have killed died before its answer's verdict.
+    Death {
+        attempt: Attempt,
+        scope: Scope,
+        answered: Time,
+    },
 }
 
 /// What applying a change did.
@@ -69,6 +75,9 @@ impl Change {
             Change::Failure { attempt, guess, .. } => records.fail(attempt, standing, *guess, now),
             Change::Success { attempt, passed_otp, .. } => {
                 vec![records.succeed(attempt, standing, *passed_otp, now)]
+            }
+            Change::Death { attempt, answered, .. } => {
+                Vec::from_iter(records.die(attempt, standing, *answered, now).map(Effect::Locked))
             }
             _ => Vec::new(),
         }
@@ -102,9 +111,9 @@ impl Ledger<'_> {
             ..Outcome::default()
         };
         let outcome = match change {
-            Change::Failure { attempt, scope, .. } | Change::Success { attempt, scope, .. } => {
-                self.judge(change, attempt, *scope)?
-            }
+            Change::Failure { attempt, scope, .. }
+            | Change::Success { attempt, scope, .. }
+            | Change::Death { attempt, scope, .. } => self.judge(change, attempt, *scope)?,
             Change::Admission { attempt, scope, by_key } => self.admit(attempt, *scope, *by_key)?,
             Change::PasswordChange { account, is_by_root } => {
                 on(&Subject::Account(account.clone()), self.change_password(account, *is_by_root)?)
@@ -126,13 +135,15 @@ impl Ledger<'_> {
         let case = self.case(attempt, scope)?;
         let mut outcome = Outcome { standing: Some(case.standing), ..Outcome::default() };
         if let Some(lock) = case.refusal() {
-            return Ok(Outcome { effects: vec![Effect::Refused(lock)], ..outcome });
+            let has_a_verdict = !matches!(change, Change::Death { .. });
+            outcome.effects.extend(has_a_verdict.then_some(Effect::Refused(lock)));
+            return Ok(outcome);
         }
         let (standing, before) = (case.standing, case.into_own_records());
         let mut after = before.clone();
         // An account that a source's lock spares must not renew it, whichever host started it.
         let mut borrowed = Vec::new();
-        if matches!(change, Change::Failure { .. }) {
+        if !matches!(change, Change::Success { .. }) {
             borrowed = self.source(&attempt.source, Scope::Fleet)?.locks;
             borrowed.retain(|lock| !before.source.locks.contains(lock));
         }

@@ -4,6 +4,7 @@ use tierlock_policy::{Account, Attempt, Scope, Source, Subject};
 
 pub(crate) const ACCOUNTS: &[u8] = b"a";
 const SERVICES: &[u8] = b"c";
+const LOCKED_UIDS: &[u8] = b"i";
 const PREFERENCES: &[u8] = b"n";
 pub(crate) const NETWORKS: &[u8] = b"w";
 pub(crate) const SOURCES: &[u8] = b"s";
@@ -48,6 +49,10 @@ impl Key {
 
     pub fn services(scope: Scope) -> Vec<u8> {
         Key::join(SERVICES, "", scope)
+    }
+
+    pub fn locked_uid(uid: u32) -> Vec<u8> {
+        Key::join(LOCKED_UIDS, &uid.to_string(), Scope::Host)
     }
 
     pub fn preferences(account: &Account) -> Vec<u8> {

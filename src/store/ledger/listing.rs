@@ -114,6 +114,7 @@ impl Ledger<'_> {
         let own = [Key::family(&Subject::Account(account.clone())), Key::preferences(account)];
         let own = own.iter().map(|it| self.keys(it)).collect::<Result<Vec<_>>>()?.concat();
         own.iter().try_for_each(|key| self.put(key, None::<&()>))?;
+        self.keep_by_uid(account, &AccountRecord::default())?;
         Ok(own.len())
     }
 

@@ -9,6 +9,7 @@ mod listing;
 mod networks;
 mod outside;
 mod preferences;
+mod renames;
 mod replay;
 mod sweep;
 
@@ -30,7 +31,9 @@ pub(crate) use key::{ACCOUNTS, Key, NETWORKS, SOURCES, UNKNOWN_NAMES};
 pub use listing::{Among, Listed, Slice};
 pub(crate) use networks::PREFIXES;
 pub use preferences::Preferences;
+pub use renames::LockedUid;
 pub(crate) use replay::{Entries, Entry};
+pub use sweep::Evictions;
 
 pub struct Ledger<'a> {
     pub(crate) snapshot: &'a Snapshot,
@@ -55,6 +58,8 @@ pub(crate) struct Commit {
     pub unlogged: Vec<Vec<u8>>,
     /// The locks that were found to have run out.
     pub ended: Vec<(Subject, Scope, Vec<Lock>)>,
+    /// How many evicted locks are due to be logged.
+    pub evicted: u64,
     /// What the work's changes come to, should they have to wait in the spill area.
     pub applied: Vec<Entry>,
     /// The file is to be rewritten, whether or not anything was edited.
@@ -117,7 +122,10 @@ impl<'a> Ledger<'a> {
         record.claim(account.uid);
         record.redate(self.clock);
         let ended = record.expire(self.now);
-        if !stored.is_empty() && record != stored {
+        // Earlier releases kept an administrator's lock by name alone.
+        if !stored.is_empty()
+            && (record != stored || record.tally.locks.iter().any(Lock::is_manual))
+        {
             self.put_account(account, scope, &record)?;
             self.notice(Subject::Account(account.clone()), scope, ended);
         }
@@ -170,6 +178,9 @@ impl<'a> Ledger<'a> {
         scope: Scope,
         record: &AccountRecord,
     ) -> Result<()> {
+        if scope == Scope::Host {
+            self.keep_by_uid(account, record)?;
+        }
         self.put(&Key::account(account, scope), Some(record).filter(|record| !record.is_empty()))
     }
 

@@ -58,7 +58,9 @@ impl Ledger<'_> {
     /// An attempt has an entry for each of its records, and is judged here on that one alone.
     fn replay_one(&mut self, entry: &Entry) -> Result<()> {
         let (
-            Change::Failure { attempt, scope, .. } | Change::Success { attempt, scope, .. },
+            Change::Failure { attempt, scope, .. }
+            | Change::Success { attempt, scope, .. }
+            | Change::Death { attempt, scope, .. },
             Some(standing),
         ) = (&entry.change, entry.standing)
         else {

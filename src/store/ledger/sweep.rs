@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use serde::{Deserialize, Serialize};
 use tierlock_policy::{AccountRecord, Logins, SourceRecord, Span, Tally, Time};
 
 use crate::file::{CAPACITY, unseal};
@@ -11,9 +12,19 @@ use crate::{Ledger, Result};
 /// Above this, records are evicted. The rest of the file is room for copy-on-write.
 pub(crate) const HIGH_WATER: u64 = CAPACITY / 2;
 const HAND_KEY: &[u8] = b"hand";
+const EVICTIONS_KEY: &[u8] = b"evictions";
 const SAMPLE: usize = 64;
 /// Below the high water, one commit in this many moves the hand.
 const PACE: usize = 16;
+
+/// The running locks that floods have pushed out. The layout is part of the store's format.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Evictions {
+    pub locks: u64,
+    pub last: Time,
+    /// How many of them have been logged, and when. A flood gets one line a minute.
+    logged: (u64, Time),
+}
 
 /// What a record is worth keeping for, from least to most.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -48,13 +59,32 @@ impl Ledger<'_> {
             Ok(ControlFlow::Continue(()))
         })?;
         let evicted = if is_flooded { sample.len() / 2 } else { 0 };
+        let mut locks = 0;
         sample.sort();
         for (rank, (worth, key)) in sample.into_iter().enumerate() {
             if worth == Worth::Nothing || (rank < evicted && worth != Worth::Everything) {
-                self.pending_commit.edits.entry(key).or_insert(None);
+                let is_gone = self.pending_commit.edits.entry(key).or_insert(None).is_none();
+                locks += u64::from(is_gone && matches!(worth, Worth::Locked { .. }));
             }
         }
+        self.note_evictions(locks)?;
         self.put(HAND_KEY, next.as_ref())
+    }
+
+    pub fn evictions(&self) -> Result<Evictions> {
+        self.get(EVICTIONS_KEY)
+    }
+
+    fn note_evictions(&mut self, locks: u64) -> Result<()> {
+        let (mut all, now) = (self.evictions()?, self.now());
+        if locks > 0 {
+            (all.locks, all.last) = (all.locks + locks, now);
+        }
+        if all.locks > all.logged.0 && now.0.abs_diff(all.logged.1.0) >= Span::MINUTE.0 {
+            self.pending_commit.evicted = all.locks - all.logged.0;
+            all.logged = (all.locks, now);
+        }
+        self.put(EVICTIONS_KEY, Some(&all).filter(|all| all.locks > 0))
     }
 }
 

@@ -9,6 +9,7 @@ use tierlock_admin::lengths;
 use tierlock_config::{Config, Invalid, Preset};
 use tierlock_policy::{Span, Tier};
 use tierlock_stack::{Entry, Role, Stacks};
+use tierlock_system::users;
 
 /// The keys under which a guesser fares better than under the preset alone.
 pub fn weakenings(own: &Config) -> Result<Vec<Invalid>> {
@@ -77,6 +78,16 @@ pub fn unknown_names(config: &Config, stacks: &Stacks) -> Vec<Invalid> {
     let admins = config.account.admin_group.iter().filter(is_no_group);
     let mut all: Vec<_> =
         admins.map(|it| unknown("account.admin_group".into(), "group", it)).collect();
+    let overridden =
+        (0..).zip(&config.overrides).map(|(n, it)| (format!("override.{n}.users"), &it.users));
+    let trusted =
+        (0..).zip(&config.trusted).map(|(n, it)| (format!("trusted.{n}.users"), &it.users));
+    let users = overridden.chain(trusted).filter_map(|(key, names)| Some((key, names.as_ref()?)));
+    for (key, names) in users.chain([("account.shared".into(), &config.account.shared)]) {
+        let nobody =
+            names.iter().filter(|name| !matches!(users::resolve(name.as_bytes()), Ok(Some(_))));
+        all.extend(nobody.map(|it| unknown(key.clone(), "user", it)));
+    }
     for (index, entry) in config.overrides.iter().enumerate() {
         let groups = entry.groups.iter().flatten().filter(is_no_group);
         all.extend(groups.map(|it| unknown(format!("override.{index}.groups"), "group", it)));

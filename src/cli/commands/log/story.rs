@@ -51,6 +51,7 @@ pub fn what_happened(event: &Event) -> String {
     match event.event {
         Kind::LoginSuccess => "logged in".into(),
         Kind::SuccessAfterFailures => format!("logged in after {}", count(attempts, "failure")),
+        Kind::LocksEvicted => "a flood has pushed running locks out of the store".into(),
         Kind::NeighboursNoted => {
             "this network is now known: guesses from elsewhere cannot lock it out".into()
         }

@@ -32,6 +32,17 @@ fn times_are_rfc_3339_and_never_overflow() {
 }
 
 #[test]
+fn a_time_in_any_year_reads_back() {
+    for day in (0..2_932_000).step_by(97) {
+        let time = Time(86_399_999) + Span::DAY * day;
+        assert_eq!(time.to_string().parse(), Ok(time));
+    }
+    for text in ["1969-12-31T23:59:59Z", "2100-02-29T00:00:00Z", "+026-02-03T14:32:18Z", "20"] {
+        assert!(text.parse::<Time>().is_err(), "{text}");
+    }
+}
+
+#[test]
 fn json_holds_text_and_takes_seconds() {
     let json = r#"["2026-02-03T14:32:18.250Z","15m"]"#;
     let pair: (Time, Span) = serde_json::from_str(json).unwrap();
