@@ -2,14 +2,13 @@
 
 use std::time::{Duration, Instant};
 
-use pam::constants::PamResultCode::{self, PAM_AUTH_ERR, PAM_IGNORE, PAM_SUCCESS};
 use tierlock_config::{Args, Messages, Position, Setup};
 use tierlock_engine::{Proof, Step, Verdict};
 use tierlock_journal::Level;
 use tierlock_system::{fingerprint, random};
 
 use crate::admission::Admission;
-use crate::edge::{Handle, Phase, Syslog};
+use crate::edge::{Handle, PAM_AUTH_ERR, PAM_IGNORE, PAM_SUCCESS, Phase, ResultCode, Syslog};
 use crate::progress::{Password, Progress};
 use crate::prompts::Prompts;
 use crate::request::is_sshd_mask;
@@ -101,7 +100,7 @@ impl Authentication {
     }
 
     /// The return codes are pam_faillock's.
-    pub fn run_line(&mut self, handle: Handle, args: &Args) -> PamResultCode {
+    pub fn run_line(&mut self, handle: Handle, args: &Args) -> ResultCode {
         let setup = self.setup_for(args);
         self.is_silent = args.is_silent;
         self.is_delayed &= !setup.options.nodelay;

@@ -3,14 +3,13 @@
 use std::time::Duration;
 
 use nix::unistd::getuid;
-use pam::constants::PamResultCode::{self, PAM_AUTH_ERR, PAM_IGNORE, PAM_SUCCESS};
 use tierlock_config::{Args, Position, Setup};
 use tierlock_engine::{Proof, Step, Verdict};
 use tierlock_journal::Level;
 
 use crate::admission::{self, Admission};
 use crate::authentication::{self, Authentication, Passed};
-use crate::edge::{Handle, Item, Phase, Syslog};
+use crate::edge::{Handle, Item, PAM_AUTH_ERR, PAM_IGNORE, PAM_SUCCESS, Phase, ResultCode, Syslog};
 use crate::request;
 use crate::route::{Route, Settings};
 
@@ -46,7 +45,7 @@ impl Transaction {
         args: &Args,
         user: Vec<u8>,
         flags: Flags,
-    ) -> PamResultCode {
+    ) -> ResultCode {
         for mistake in &args.mistakes {
             Syslog::new(handle, phase).write(Level::High, mistake);
         }
@@ -63,7 +62,7 @@ impl Transaction {
         args: &Args,
         user: Vec<u8>,
         flags: Flags,
-    ) -> PamResultCode {
+    ) -> ResultCode {
         self.passed = None;
         let mut attempt = match self.running.take() {
             Some(Running::Authentication(attempt)) => attempt,
@@ -88,7 +87,7 @@ impl Transaction {
     }
 
     /// Forgives nothing: cron and SSH keys get here too, even after a wrong password.
-    fn check_account(&mut self, handle: Handle, args: &Args, user: &[u8]) -> PamResultCode {
+    fn check_account(&mut self, handle: Handle, args: &Args, user: &[u8]) -> ResultCode {
         self.note_authenticated();
         let veto = match &self.passed {
             Some(passed) if passed.user == user && passed.veto.is_none() => return PAM_SUCCESS,
@@ -119,7 +118,7 @@ impl Transaction {
         args: &Args,
         user: &[u8],
         is_expired: bool,
-    ) -> PamResultCode {
+    ) -> ResultCode {
         if self.running.is_none() {
             let route = self.open_route(handle, Phase::Password, &args.setup, user).into();
             let is_by_root = getuid().is_root() && !is_expired;
@@ -211,7 +210,7 @@ impl Transaction {
         self.fails_closed || self.authentication().is_some_and(|attempt| attempt.is_refused())
     }
 
-    pub fn code_after_panic(&mut self, phase: Phase, position: Position) -> PamResultCode {
+    pub fn code_after_panic(&mut self, phase: Phase, position: Position) -> ResultCode {
         match (phase, position) {
             (Phase::Password, _) => PAM_IGNORE,
             _ if self.refuses_after_panic() => PAM_AUTH_ERR,

@@ -3,15 +3,14 @@
 use std::path::PathBuf;
 
 use crate::file::Writer;
-use crate::spill::Selection;
 use crate::store::{ADMIN_PATIENCE, LOGIN_PATIENCE};
-use crate::{Fault, Ledger, Result, Store};
+use crate::{Fault, Ledger, Reach, Result, Store};
 
 impl Store {
     /// Whether the file can be written now.
     pub fn probe(&self) -> Result<()> {
         let touch = |ledger: &mut Ledger| ledger.put(b"probe", Some(&tierlock_system::random()));
-        self.run_locked(&Selection::Groups(0), LOGIN_PATIENCE, &touch)
+        self.run_locked(Reach::Spilled(0), LOGIN_PATIENCE, &touch)
     }
 
     /// Copies the records into a new file, where nothing that was deleted lingers. A damaged file

@@ -9,11 +9,11 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use nix::fcntl::AT_FDCWD;
-use tierlock_policy::{Attempt, Scope, Subject, Time};
+use tierlock_policy::{Scope, Time};
 use tierlock_system::{During, files, fingerprint, links, random};
 
 use crate::ledger::{ACCOUNTS, Entries, Entry, Key};
-use crate::{Change, Result};
+use crate::{Change, Reach, Result};
 
 const MOST_IN_OWN_GROUP: usize = 1024;
 const MOST_IN_SHARED_GROUP: usize = 64;
@@ -25,14 +25,6 @@ const KEPT: &str = ".keep";
 
 /// Stands for a record's key where the entry is a line for the journal.
 const JOURNAL: &[u8] = b"journal";
-
-/// Which entries a piece of work needs.
-pub(crate) enum Selection<'a> {
-    Attempt(&'a Attempt),
-    Subject(&'a Subject),
-    /// Those of this many groups, whichever come first.
-    Groups(usize),
-}
 
 #[derive(Clone)]
 pub struct Spill {
@@ -78,14 +70,15 @@ impl Spill {
         !self.dir.exists()
     }
 
-    pub(crate) fn entries(&self, selection: &Selection) -> Result<Entries> {
+    pub(crate) fn entries(&self, reach: Reach) -> Result<Entries> {
         let folders_of = |keys: Vec<Vec<u8>>| keys.iter().map(|it| Place::of(it).folder).collect();
-        let folders = match selection {
+        let folders = match reach {
             _ if self.is_empty() => Vec::new(),
-            Selection::Attempt(attempt) => folders_of(Key::all_of_attempt(attempt)),
-            Selection::Subject(subject) => folders_of(Key::all_of_subject(subject)),
-            Selection::Groups(most) => {
-                self.inside(self.inside([PathBuf::new()])?.into_iter().take(*most))?
+            Reach::Attempt(attempt) => folders_of(Key::all_of_attempt(attempt)),
+            Reach::Subject(subject) => folders_of(Key::all_of_subject(subject)),
+            Reach::All => self.inside(self.inside([PathBuf::new()])?)?,
+            Reach::Spilled(most) => {
+                self.inside(self.inside([PathBuf::new()])?.into_iter().take(most))?
             }
         };
         let mut paths = self.inside(folders)?;

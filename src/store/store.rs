@@ -5,13 +5,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use tierlock_config::{Config, OnError};
-use tierlock_policy::{Attempt, Lock, Scope, Span, Subject};
+use tierlock_policy::{Lock, Scope, Span, Subject};
 use tierlock_system::now;
 
 use crate::file::{self, FORMAT, Snapshot, Stamp, Writer};
 use crate::ledger::{Commit, Ledger};
-use crate::spill::{Selection, Spill};
-use crate::{Fault, Result};
+use crate::{Fault, Reach, Result, Spill};
 
 /// Short enough to hide inside the failure delay.
 pub(crate) const LOGIN_PATIENCE: Duration = Duration::from_millis(700);
@@ -30,18 +29,6 @@ pub struct Store {
     tell: Box<dyn Fn(Notice) + Send + Sync>,
 }
 
-/// The records that a piece of work is about.
-#[derive(Clone, Copy)]
-pub enum Reach<'a> {
-    /// Those of one login. It does the upkeep that is due, and the spill area stands in for a file
-    /// that cannot be read or written.
-    Attempt(&'a Attempt),
-    /// Those of one account or source, with the same stand-in.
-    Subject(&'a Subject),
-    /// Any. A file that cannot be read or written is an error.
-    All,
-}
-
 /// What the store came across, beside what it was asked to do.
 pub enum Notice {
     /// One that it has worked around. This alone may be told while the file is locked.
@@ -55,16 +42,6 @@ pub enum Notice {
 }
 
 type Work<'a, T> = &'a dyn Fn(&mut Ledger) -> Result<T>;
-
-impl<'a> Reach<'a> {
-    fn selection(self) -> Selection<'a> {
-        match self {
-            Reach::Attempt(attempt) => Selection::Attempt(attempt),
-            Reach::Subject(subject) => Selection::Subject(subject),
-            Reach::All => Selection::Groups(usize::MAX),
-        }
-    }
-}
 
 impl Store {
     pub fn new(
@@ -83,13 +60,12 @@ impl Store {
     }
 
     pub fn read<T>(&self, reach: Reach, work: impl Fn(&mut Ledger) -> Result<T>) -> Result<T> {
-        let selection = &reach.selection();
         if matches!(reach, Reach::All) {
-            return self.run_unlocked(selection, &work).map(|(value, _)| value);
+            return self.run_unlocked(reach, &work).map(|(value, _)| value);
         }
-        let (value, commit) = self.run_even_if_unreadable(selection, &work)?;
+        let (value, commit) = self.run_even_if_unreadable(reach, &work)?;
         // Upkeep is for whoever finds nobody else writing.
-        match commit.is_due().then(|| self.run_locked(selection, Duration::ZERO, &work)) {
+        match commit.is_due().then(|| self.run_locked(reach, Duration::ZERO, &work)) {
             Some(Ok(fresher)) => return Ok(fresher),
             Some(Err(Fault::Busy)) | None => {}
             Some(Err(fault)) => self.complain(fault),
@@ -99,22 +75,27 @@ impl Store {
 
     /// Unless the reach is `All`, only what the work does with [`Ledger::apply`] is sure to be kept.
     pub fn change<T>(&self, reach: Reach, work: impl Fn(&mut Ledger) -> Result<T>) -> Result<T> {
-        let selection = &reach.selection();
         if matches!(reach, Reach::All) {
-            return self.run_locked(selection, ADMIN_PATIENCE, &work);
+            return self.run_locked(reach, ADMIN_PATIENCE, &work);
         }
         // Most logins change nothing, and need not queue behind writers to find that out.
-        if let Ok(Some((value, commit))) = self.run_once(selection, &work)
+        if let Ok(Some((value, commit))) = self.run_once(reach, &work)
             && commit.applied.is_empty()
         {
             return Ok(value);
         }
         let has_met_busy = self.has_met_busy.load(Ordering::Relaxed);
         let patience = if has_met_busy { Duration::ZERO } else { LOGIN_PATIENCE };
-        self.run_locked(selection, patience, &work).or_else(|fault| {
+        self.run_locked(reach, patience, &work).or_else(|fault| {
             self.has_met_busy.store(matches!(fault, Fault::Busy), Ordering::Relaxed);
             self.complain(format_args!("{fault}; using the spill area"));
-            let (value, commit) = self.run_even_if_unreadable(selection, &work)?;
+            let (value, commit) = match (self.run_even_if_unreadable(reach, &work), reach) {
+                // Writers that leave no moment to read the file must not cost a failure its count.
+                (Err(Fault::Busy), Reach::Attempt(_)) => {
+                    self.run(&Snapshot::default(), reach, &work)?
+                }
+                (outcome, _) => outcome?,
+            };
             commit.applied.iter().try_for_each(|entry| self.spill.add(entry)).map(|()| value)
         })
     }
@@ -130,30 +111,26 @@ impl Store {
     }
 
     /// If the file cannot be read, the spill area still can.
-    fn run_even_if_unreadable<T>(
-        &self,
-        selection: &Selection,
-        work: Work<T>,
-    ) -> Result<(T, Commit)> {
-        self.run_unlocked(selection, work).or_else(|fault| {
+    fn run_even_if_unreadable<T>(&self, reach: Reach, work: Work<T>) -> Result<(T, Commit)> {
+        self.run_unlocked(reach, work).or_else(|fault| {
             let is_damaged = matches!(fault, Fault::Damaged(_));
             let is_denied = self.on_error == OnError::Deny && !is_damaged;
             if fault.is_starvation() || is_denied || matches!(fault, Fault::Busy) {
                 return Err(fault);
             }
             self.complain(fault);
-            let (value, commit) = self.run(&Snapshot::default(), selection, work)?;
+            let (value, commit) = self.run(&Snapshot::default(), reach, work)?;
             Ok((value, commit.on_unreadable_file(is_damaged)))
         })
     }
 
     /// Runs again if a commit came in between. After a few such rounds it holds the writers off;
     /// one that is stopped cannot be held off, but commits nothing either.
-    fn run_unlocked<T>(&self, selection: &Selection, work: Work<T>) -> Result<(T, Commit)> {
+    fn run_unlocked<T>(&self, reach: Reach, work: Work<T>) -> Result<(T, Commit)> {
         for round in 0..8 {
             let _writers_wait =
                 (round >= 5).then(|| file::lock_gate(&self.dir, LOGIN_PATIENCE, false));
-            match self.run_once(selection, work) {
+            match self.run_once(reach, work) {
                 // A header that is being written can look damaged for an instant.
                 Err(Fault::Damaged(_)) if round == 0 => {}
                 Ok(None) => {}
@@ -165,19 +142,14 @@ impl Store {
     }
 
     /// `None` if a commit came in between.
-    fn run_once<T>(&self, selection: &Selection, work: Work<T>) -> Result<Option<(T, Commit)>> {
+    fn run_once<T>(&self, reach: Reach, work: Work<T>) -> Result<Option<(T, Commit)>> {
         let snapshot = Snapshot::open(&self.dir)?;
-        let outcome = self.run(&snapshot, selection, work);
+        let outcome = self.run(&snapshot, reach, work);
         snapshot.is_current().then_some(outcome).transpose()
     }
 
-    fn run<T>(
-        &self,
-        snapshot: &Snapshot,
-        selection: &Selection,
-        work: Work<T>,
-    ) -> Result<(T, Commit)> {
-        let spilled = self.spill.entries(selection).or_else(|fault| {
+    fn run<T>(&self, snapshot: &Snapshot, reach: Reach, work: Work<T>) -> Result<(T, Commit)> {
+        let spilled = self.spill.entries(reach).or_else(|fault| {
             if fault.is_starvation() {
                 return Err(fault);
             }
@@ -191,19 +163,19 @@ impl Store {
 
     pub(crate) fn run_locked<T>(
         &self,
-        selection: &Selection,
+        reach: Reach,
         patience: Duration,
         work: Work<T>,
     ) -> Result<T> {
         let writer = Writer::acquire(&self.dir, patience)?;
-        let mut outcome = self.commit(&writer, selection, work);
+        let mut outcome = self.commit(&writer, reach, work);
         if let Err(damage @ Fault::Damaged(_)) = &outcome {
             let aside = writer.set_aside()?;
             self.complain(format_args!(
                 "{damage}; it is now {}, and `tierlock repair` restores the running locks",
                 aside.display()
             ));
-            outcome = self.commit(&writer, selection, work);
+            outcome = self.commit(&writer, reach, work);
         }
         let (value, commit) = outcome?;
         let drained = (!commit.edits.is_empty()).then(|| self.drain(&writer)).flatten();
@@ -216,14 +188,9 @@ impl Store {
         Ok(value)
     }
 
-    fn commit<T>(
-        &self,
-        writer: &Writer,
-        selection: &Selection,
-        work: Work<T>,
-    ) -> Result<(T, Commit)> {
+    fn commit<T>(&self, writer: &Writer, reach: Reach, work: Work<T>) -> Result<(T, Commit)> {
         let snapshot = writer.snapshot()?;
-        let (value, commit) = self.run(&snapshot, selection, &|ledger| {
+        let (value, commit) = self.run(&snapshot, reach, &|ledger| {
             if snapshot.format()? < FORMAT {
                 ledger.migrate()?;
             }
@@ -247,8 +214,7 @@ impl Store {
         if self.spill.is_empty() {
             return None;
         }
-        let selection = Selection::Groups(GROUPS_DRAINED);
-        let ((), commit) = self.commit(writer, &selection, &|_| Ok(())).ok()?;
+        let ((), commit) = self.commit(writer, Reach::Spilled(GROUPS_DRAINED), &|_| Ok(())).ok()?;
         self.spill.remove_empty_folders();
         Some(commit)
     }

@@ -19,6 +19,11 @@ fn the_metrics_count_what_happened_and_are_clean_under_promtool() {
     site.tierlock(&format!("lock --source {ELSEWHERE}")).ok();
     site.login("alice").start().call(&Order::ChangePassword, &["a new one"]);
 
+    let evicted = json!({ "time": site.journal()[0]["time"], "event": "LOCKS_EVICTED", "level": "HIGH", "count": 70 });
+    let mut journal =
+        std::fs::File::options().append(true).open(site.journal_files().pop().unwrap()).unwrap();
+    std::io::Write::write_all(&mut journal, format!("{evicted}\n").as_bytes()).unwrap();
+
     let expected = r#"account_unlocks_total{by="user"} 1
         account_unlocks_total{by="admin"} 1
         account_unlocks_total{by="expiry"} 1
@@ -29,6 +34,7 @@ fn the_metrics_count_what_happened_and_are_clean_under_promtool() {
         account_locks_total{tier="prolonged"} 2
         account_locks_total{tier="permanent"} 1
         source_locks_total 1
+        locks_evicted_total 70
         credential_stuffing_detected_total 1
         timing_protection_applied_total 6
         notifications_total{channel="sms",result="sent"} 1

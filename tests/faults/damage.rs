@@ -156,18 +156,25 @@ fn a_store_and_journal_of_format_1_open_whole() {
     assert_eq!(set_aside(&host), 0);
 }
 
-/// Release dcd93e9's own build wrote this one, with locks from every circle and from a service.
+/// Each release's own build wrote one, with locks from every circle and from a service.
 #[test]
-fn a_store_of_format_1_is_migrated_whole_by_its_first_commit() {
-    let host = host_with_fixture("format-1-dcd93e9");
+fn a_released_store_is_whole_before_and_after_its_first_commit() {
+    ["format-1-dcd93e9", "format-2-0290e69"].into_iter().for_each(assert_whole);
+}
+
+fn assert_whole(fixture: &str) {
+    let host = host_with_fixture(fixture);
     host.set_policy("account.count_repeats = false");
     let expected: Value =
-        serde_json::from_str(&read("tests/fixtures/format-1-dcd93e9/status.json")).unwrap();
+        serde_json::from_str(&read(format!("tests/fixtures/{fixture}/status.json"))).unwrap();
     let stored = || fs::read(host.path("state/data.mdb")).unwrap();
     let old = stored();
     assert_covers(&host.status(""), &expected);
+    assert_eq!(host.tierlock("log --json").ok().lines().count(), host.journal().len());
     assert!(stored() == old, "reading changes nothing");
     host.login("root").at_console().assert_open();
+    host.tierlock("lock user9").ok();
+    host.tierlock("reset user9").ok();
     assert!(stored() != old);
     assert_covers(&host.status(""), &expected);
 
@@ -208,4 +215,18 @@ fn a_store_of_a_newer_format_is_left_untouched() {
         assert_has(host.tierlock(command).error(), "upgrade tierlock");
     }
     assert!(fs::read(host.path("state/data.mdb")).unwrap() == before && set_aside(&host) == 0);
+}
+
+/// 0.2.0 knew an administrator's lock by name alone, and took an overlay's whole /64 for familiar.
+#[test]
+fn what_release_0_2_0_knew_under_other_keys_still_holds() {
+    let host = host_with_fixture("format-2-0290e69");
+    host.login("user6").from("10.0.0.1").fail(5);
+    host.login("user6").from("fd00::2").assert_refused();
+    host.login("user5").from("10.0.0.1").fail(5);
+    host.login("user5").from("2001:db8:5::2").assert_open();
+    host.login("carol").from("198.19.0.9").assert_refused();
+    host.login("user4").from(HOME).assert_refused();
+    host.write("passwd", "renamed:x:2004:2004::/:/bin/sh\n");
+    host.login("renamed").from(HOME).assert_refused();
 }

@@ -15,15 +15,14 @@ fn nor_do_a_million_names_and_addresses() {
 }
 
 fn flood(attempts: u32, from: &str) {
-    let host = Host::on(
-        "/dev/shm",
-        "journal.max_size = \"16MiB\"\naccount.tiers = [{ failures = 5, within = \"1d\", lock = \"1d\" }]",
-    );
+    let policy = "journal.max_size = \"16MiB\"\naccount.tiers = [{ failures = 5, within = \"1d\", lock = \"1d\" }]";
+    let host = Host::on("/dev/shm", policy);
     host.login("alice").from(HOME).assert_open();
     host.login("alice").from(STRANGER).fail(5);
     host.login("bob").from(STRANGER).fail(4);
     host.tierlock(&format!("lock --source {ELSEWHERE}")).ok();
 
+    host.set_policy(&format!("{policy}\nsource.tiers = [{{ failures = 1, lock = \"1d\" }}]"));
     // One line is enough to count a failure, and keeps the test short.
     host.set_stack("flood", "auth required pam_tierlock.so authfail\n", "nodelay");
     let small_host =
@@ -33,6 +32,15 @@ fn flood(attempts: u32, from: &str) {
         flood.start_repeating(1, first..first + attempts / 2, ["ghost#", from, "wrong"]);
     }
     assert_eq!(floods.iter_mut().map(Session::passed).sum::<u32>(), 0);
+
+    host.set_policy(policy);
+    host.wait("1m");
+    (0..16).for_each(|n| drop(host.login(format!("user{n}")).at_console().wrong()));
+    let evicted: Vec<_> =
+        host.events("LOCKS_EVICTED").iter().map(|it| it["count"].as_u64().unwrap()).collect();
+    assert!(evicted.len() >= 2 && evicted.iter().sum::<u64>() > 1000, "{evicted:?}");
+    assert_has(host.syslog(), "event=LOCKS_EVICTED");
+    assert_has(host.tierlock("doctor").text(), "floods have filled the store and ended");
 
     assert!(host.path("state/data.mdb").metadata().unwrap().len() <= 64 << 20);
     assert_eq!(host.spilled(), 0);

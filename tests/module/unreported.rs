@@ -100,8 +100,10 @@ fn a_right_password_that_another_module_refuses_never_locks_a_familiar_source() 
 
 #[test]
 fn guesses_that_no_line_reports_count_at_a_familiar_source_too() {
-    let host =
-        Host::with_stack("auth required pam_tierlock.so preauth\nauth required pam_unix.so", "");
+    let host = Host::with_stack(
+        "auth required pam_tierlock.so preauth\nauth required pam_unix.so\naccount required pam_unix.so",
+        "",
+    );
     let alice = host.login("alice").from(HOME);
     alice.assert_open();
     assert_has(alice.fail(9).message(), "after too many failed logins");

@@ -91,8 +91,7 @@ fn main() -> io::Result<()> {
     // A person should feel the delay after a wrong password. A story need not wait for it.
     demo.sandbox.set_stack_of(built, "sshd", DEBIAN_STACK, if is_played { "nodelay" } else { "" });
     libpam::mute_syslog();
-    println!("This PAM stack is private: no system file changes.");
-    println!("The password is \"{PASSWORD}\".");
+    println!("No system file changes in this private stack. The password is \"{PASSWORD}\".");
     demo.play("The owner logs in, which makes this address familiar", HOME, &[PASSWORD]);
 
     if is_played {

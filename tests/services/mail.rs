@@ -46,7 +46,9 @@ fn neither_a_restart_of_dovecot_nor_pam_nologin_turns_a_right_password_into_a_fa
         &mut machine.command(&format!("for n in {{1..20}}; do {client} & done; wait")),
     );
     eventually("the verifier", || (machine.sh("cat /run/entered").stdout.len() >= 6).then_some(()));
-    machine.sh("cd /run/dovecot; kill -KILL $(pgrep -P $(cat master.pid)) $(cat master.pid); rm master.pid").ok();
+    machine.sh(
+"master=$(</run/dovecot/master.pid); kill -STOP $master; kill -KILL $(pgrep -P $master) $master
+         rm /run/dovecot/master.pid; while ss -Hltn | grep -q :143; do sleep 0.05; done").ok();
     drop(dovecot);
 
     let _dovecot = start_dovecot(&machine);

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tierlock_config::ShowRemaining;
 use tierlock_journal::{Event, Kind};
-use tierlock_policy::{Effect, Factor, Guess};
+use tierlock_policy::{Effect, Factor, Guess, Standing};
 use tierlock_store::{Change, Outcome, Reach, Result};
 use tierlock_system::now;
 
@@ -16,7 +16,7 @@ const AN_INSTANT: Duration = Duration::from_millis(1);
 impl Login {
     pub(super) fn fail(&mut self, failed: &Failed) -> Result<Verdict> {
         self.open_at = None;
-        let guess = Guess { digest: self.repeat_digest(failed)?, ..failed.guess };
+        let guess = Guess { digest: self.repeat_digest(failed), ..failed.guess };
         let label = |event: &mut Event| label_failure(event, guess, failed.reason.as_deref());
         let change = Change::Failure { attempt: self.attempt.clone(), scope: self.scope, guess };
         let (outcome, lock, remaining) = self
@@ -43,28 +43,30 @@ impl Login {
     }
 
     /// Identifies the password, if retrying it is to be free.
-    fn repeat_digest(&self, failed: &Failed) -> Result<Option<u32>> {
-        let Some(token) = failed.token.filter(|_| failed.guess.factor == Factor::Password) else {
-            return Ok(None);
-        };
+    fn repeat_digest(&self, failed: &Failed) -> Option<u32> {
+        let token = failed.token.filter(|_| failed.guess.factor == Factor::Password)?;
         let parts = [b"repeat", self.attempt.account.name.as_bytes(), &token.to_le_bytes()];
-        let digest = self.engine.secret().hash(&parts) as u32;
+        let digest = || self.engine.secret().hash(&parts) as u32;
         if failed.guess.is_unreported {
             // It may have been right, and a later module said no. So one byte is all that is kept.
-            return Ok(self.look_up(|case| case.standing.is_known())?.then_some(digest & 0xff));
+            return self.stands(Standing::is_known).then(|| digest() & 0xff);
         }
         // Behind sshd's masking, repeats could be seen only for names that exist. So there they are
         // free only at a source that has logged in, and knows that already.
         let is_free = !self.engine.config.account.count_repeats
-            && (!self.masks_passwords || self.look_up(|case| case.standing.has_logged_in)?);
-        Ok(is_free.then_some(digest))
+            && (!self.masks_passwords || self.stands(|it| it.has_logged_in));
+        is_free.then(digest)
+    }
+
+    fn stands(&self, so: fn(Standing) -> bool) -> bool {
+        self.standing.or_else(|| self.look_up(|case| case.standing).ok()).is_some_and(so)
     }
 
     /// With nothing more asked, pam_nologin or pam_shells is the likely cause, and a client that
     /// polls would lock its own user out. From elsewhere, it may be a push that nobody approved.
     pub(super) fn fail_after_passing(&mut self) -> Result<Verdict> {
         let guess = Guess { is_unreported: true, ..Guess::wrong(Factor::Otp) };
-        if !self.look_up(|case| case.standing.is_known())? {
+        if !self.stands(Standing::is_known) {
             return self.fail(&Failed { guess, reason: None, token: None });
         }
         self.log(&[Effect::Failed { attempts: None }], now(), |it| label_failure(it, guess, None));

@@ -3,14 +3,10 @@
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::{ptr, slice};
 
-use pam::constants::PamResultCode::PAM_CONV_ERR;
-use pam::constants::{PAM_ERROR_MSG, PAM_TEXT_INFO};
-use pam::items::ItemType;
 use tierlock_system::fingerprint;
 
 use super::Handle;
-
-const BINARY_PROMPT: c_int = 7;
+use super::libpam::*;
 
 #[repr(C)]
 pub struct Message {
@@ -48,17 +44,17 @@ pub struct Exchange {
 impl Conversation {
     pub fn of(handle: Handle) -> Conversation {
         // SAFETY: PAM_CONV is null or a `struct pam_conv`.
-        let current = unsafe { handle.item(ItemType::Conv).cast::<Conversation>().as_ref() };
+        let current = unsafe { handle.item(PAM_CONV).cast::<Conversation>().as_ref() };
         current.copied().unwrap_or(Conversation { function: None, data: ptr::null_mut() })
     }
 
     pub fn install(&self, handle: Handle) -> bool {
         // SAFETY: `self` is a `struct pam_conv`, and libpam copies it.
-        unsafe { handle.set_item(ItemType::Conv, ptr::from_ref(self).cast()) }
+        unsafe { handle.set_item(PAM_CONV, ptr::from_ref(self).cast()) }
     }
 
     pub fn call(&self, exchange: &Exchange) -> c_int {
-        self.function.map_or(PAM_CONV_ERR as c_int, |function| {
+        self.function.map_or(PAM_CONV_ERR, |function| {
             // SAFETY: the application gave this function and its data, and an `Exchange` is valid.
             unsafe { function(exchange.count, exchange.messages, exchange.responses, self.data) }
         })
@@ -102,7 +98,7 @@ impl Exchange {
             let style = unsafe { message.as_ref() }?.style;
             let text = responses.get(index).map(|it| it.text).filter(|text| !text.is_null());
             let answer = text.and_then(|text| match style {
-                BINARY_PROMPT => Some(0),
+                PAM_BINARY_PROMPT => Some(0),
                 // SAFETY: the response to any other message is a C string.
                 _ => Some(unsafe { CStr::from_ptr(text) }.to_bytes())
                     .filter(|bytes| !bytes.is_empty())

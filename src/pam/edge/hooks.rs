@@ -1,71 +1,64 @@
 //! The functions that libpam calls.
 
-use std::ffi::CStr;
+use std::ffi::{CStr, c_char, c_int};
+use std::panic::catch_unwind;
 
-use pam::constants::PamResultCode::{
-    self, PAM_BUF_ERR, PAM_CONV_AGAIN, PAM_IGNORE, PAM_INCOMPLETE, PAM_SUCCESS, PAM_USER_UNKNOWN,
-};
-use pam::constants::{PAM_SILENT, PamFlag};
-use pam::module::{PamHandle, PamHooks};
 use tierlock_config::Args;
 
 use super::intercept::Shared;
+use super::libpam::*;
 use super::{Handle, Phase};
 use crate::request::is_sudo;
 use crate::transaction::Flags;
 
-const DELETE_CRED: PamFlag = 0x4;
-const CHANGE_EXPIRED: PamFlag = 0x20;
-
-struct Tierlock;
-
-pam::pam_hooks!(Tierlock);
-
-impl PamHooks for Tierlock {
-    fn sm_authenticate(pam: &mut PamHandle, args: Vec<&CStr>, flags: PamFlag) -> PamResultCode {
-        run(pam, Phase::Auth, &args, flags)
-    }
-
-    fn sm_setcred(pam: &mut PamHandle, words: Vec<&CStr>, flags: PamFlag) -> PamResultCode {
-        if let Some(shared) = Shared::of(pam).filter(|_| flags & DELETE_CRED == 0) {
-            let handle = Handle::new(pam);
-            shared.catch_panic(
-                Phase::Auth,
-                |it| it.set_credentials(handle, &parse(&words)),
-                |_| (),
-            );
+macro_rules! hook {
+    ($name:ident, $body:expr) => {
+        #[unsafe(no_mangle)]
+        unsafe extern "C" fn $name(pam: Pam, flags: c_int, count: c_int, words: Words) -> c_int {
+            // SAFETY: libpam passes `count` C strings.
+            let args = || unsafe { parse(count, words) };
+            catch_unwind(|| $body(Handle(pam), args(), flags)).unwrap_or(PAM_ABORT)
         }
-        PAM_SUCCESS
-    }
-
-    fn acct_mgmt(pam: &mut PamHandle, args: Vec<&CStr>, flags: PamFlag) -> PamResultCode {
-        run(pam, Phase::Account, &args, flags)
-    }
-
-    fn sm_chauthtok(pam: &mut PamHandle, args: Vec<&CStr>, flags: PamFlag) -> PamResultCode {
-        run(pam, Phase::Password, &args, flags)
-    }
+    };
 }
 
-fn parse(words: &[&CStr]) -> Args {
-    Args::parse(words.iter().map(|word| word.to_string_lossy()))
+hook!(pam_sm_authenticate, |handle, args, flags| run(handle, Phase::Auth, args, flags));
+hook!(pam_sm_acct_mgmt, |handle, args, flags| run(handle, Phase::Account, args, flags));
+hook!(pam_sm_chauthtok, |handle, args, flags| run(handle, Phase::Password, args, flags));
+hook!(pam_sm_setcred, set_credentials);
+hook!(pam_sm_open_session, |_, _, _| PAM_IGNORE);
+hook!(pam_sm_close_session, |_, _, _| PAM_IGNORE);
+
+type Words = *const *const c_char;
+
+/// # Safety
+/// `words` must hold `count` C strings.
+unsafe fn parse(count: c_int, words: Words) -> Args {
+    // SAFETY: by the caller's word.
+    let word = |index| unsafe { CStr::from_ptr(*words.offset(index as isize)) };
+    Args::parse((0..count).map(|index| word(index).to_string_lossy()))
 }
 
-fn run(pam: &mut PamHandle, phase: Phase, words: &[&CStr], flags: PamFlag) -> PamResultCode {
-    let Some(shared) = Shared::of(pam) else { return PAM_BUF_ERR };
-    let handle = Handle::new(pam);
+fn set_credentials(handle: Handle, args: Args, flags: c_int) -> ResultCode {
+    if let Some(shared) = Shared::of(handle).filter(|_| flags & PAM_DELETE_CRED == 0) {
+        shared.catch_panic(Phase::Auth, |it| it.set_credentials(handle, &args), |_| ());
+    }
+    PAM_SUCCESS
+}
+
+fn run(handle: Handle, phase: Phase, mut args: Args, flags: c_int) -> ResultCode {
+    let Some(shared) = Shared::of(handle) else { return PAM_BUF_ERR };
     // Before the conversation is wrapped, so that the name prompt is not taken for a guess.
-    let user = match handle.user().map_err(|code| code.try_into().unwrap_or(PAM_USER_UNKNOWN)) {
+    let user = match handle.user() {
         Ok(user) => user,
         Err(_) if phase == Phase::Password => return PAM_IGNORE,
         Err(PAM_CONV_AGAIN) => return PAM_INCOMPLETE,
         Err(code) => return code,
     };
-    let mut args = parse(words);
     let flags = Flags {
         // sudo always asks for silence, and its users would never learn why they are refused.
         is_silent: flags & PAM_SILENT != 0 && !is_sudo(handle),
-        is_expired: flags & CHANGE_EXPIRED != 0,
+        is_expired: flags & PAM_CHANGE_EXPIRED_AUTHTOK != 0,
     };
     args.is_silent |= flags.is_silent;
     if phase != Phase::Account {

@@ -12,19 +12,16 @@
 //! It also gives both callbacks back, and calls the application's own delay function if it had one.
 
 use std::cell::RefCell;
-use std::ffi::{c_char, c_int, c_uint, c_void};
+use std::ffi::{c_int, c_uint, c_void};
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError, Weak};
 use std::time::Duration;
 use std::{mem, ptr, thread};
 
-use pam::constants::PamResultCode::PAM_CONV_ERR;
-use pam::items::ItemType;
-use pam::module::PamHandle;
 use tierlock_journal::Level;
 
 use super::conversation::{Conversation, Exchange, Message, Response};
-use super::handle::pam_get_data;
+use super::libpam::*;
 use super::{Handle, Phase, Syslog};
 use crate::transaction::Transaction;
 
@@ -34,18 +31,6 @@ type Delay = unsafe extern "C" fn(status: c_int, microseconds: c_uint, data: *mu
 const DATA_NAME: &str = concat!("pam_tierlock 3 ", env!("CARGO_PKG_VERSION"), "\0");
 /// The flags that an application may add to the status that it gives `pam_end`.
 const DATA_FLAGS: c_int = 0x6000_0000;
-
-type Cleanup = unsafe extern "C" fn(handle: *mut PamHandle, data: *mut c_void, status: c_int);
-
-// pam-bindings' own drop the status.
-unsafe extern "C" {
-    fn pam_set_data(
-        handle: *mut PamHandle,
-        name: *const c_char,
-        data: *mut c_void,
-        cleanup: Cleanup,
-    ) -> c_int;
-}
 
 thread_local! {
     /// The delay function gets no handle, and its data pointer is ours only if no other module
@@ -70,18 +55,18 @@ struct Callbacks {
 }
 
 impl Shared {
-    pub fn of(pam: &mut PamHandle) -> Option<Arc<Shared>> {
+    pub fn of(handle: Handle) -> Option<Arc<Shared>> {
         let (name, mut data) = (DATA_NAME.as_ptr().cast(), ptr::null());
         // SAFETY: the handle is live, and the name ends with NUL.
-        if unsafe { pam_get_data(pam, name, &mut data) } == 0 {
+        if unsafe { pam_get_data(handle.0, name, &mut data) } == 0 {
             // SAFETY: only the lines below store data under this name, and always of this type.
             return unsafe { data.cast::<Arc<Shared>>().as_ref() }.cloned();
         }
-        let (handle, transaction) = (Handle::new(pam), Transaction::default());
+        let transaction = Transaction::default();
         let shared = Arc::new(Shared(Mutex::new(State { handle, transaction, callbacks: None })));
         let data = Box::into_raw(Box::new(shared.clone()));
         // SAFETY: as above. `end` takes the box back, and we are never unloaded.
-        (unsafe { pam_set_data(pam, name, data.cast(), end) } == 0).then_some(shared)
+        (unsafe { pam_set_data(handle.0, name, data.cast(), end) } == 0).then_some(shared)
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -127,7 +112,7 @@ impl Shared {
         if state.callbacks.is_none() {
             // SAFETY: PAM_FAIL_DELAY is null or a function of this type.
             let delay = unsafe {
-                mem::transmute::<*const c_void, Option<Delay>>(handle.item(ItemType::FailDelay))
+                mem::transmute::<*const c_void, Option<Delay>>(handle.item(PAM_FAIL_DELAY))
             };
             state.callbacks = Some(Callbacks { conversation: Conversation::of(handle), delay });
             set_delay(handle, Some(finish));
@@ -153,9 +138,7 @@ impl Shared {
 
 fn set_delay(handle: Handle, delay: Option<Delay>) {
     // SAFETY: PAM_FAIL_DELAY takes null or a function of this type, and we are never unloaded.
-    unsafe {
-        handle.set_item(ItemType::FailDelay, delay.map_or(ptr::null(), |it| it as *const c_void))
-    };
+    unsafe { handle.set_item(PAM_FAIL_DELAY, delay.map_or(ptr::null(), |it| it as *const c_void)) };
 }
 
 /// Passes prompts on, and keeps the answers from the verifier if a lock has begun meanwhile.
@@ -196,7 +179,7 @@ unsafe extern "C" fn converse(
     }
     // SAFETY: the call succeeded.
     unsafe { exchange.discard_responses() };
-    PAM_CONV_ERR as c_int
+    PAM_CONV_ERR
 }
 
 /// libpam calls this last, on success as on failure.
@@ -226,7 +209,7 @@ unsafe extern "C" fn finish(status: c_int, microseconds: c_uint, data: *mut c_vo
 }
 
 /// libpam calls this in `pam_end`, with the application's last status.
-unsafe extern "C" fn end(_: *mut PamHandle, data: *mut c_void, status: c_int) {
+unsafe extern "C" fn end(_: Pam, data: *mut c_void, status: c_int) {
     // SAFETY: `Shared::of` made this box, and libpam calls this once.
     let shared = unsafe { Box::from_raw(data.cast::<Arc<Shared>>()) };
     shared.catch_panic(Phase::Auth, |it| it.settle(status & !DATA_FLAGS == 0), |_| ());

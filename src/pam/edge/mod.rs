@@ -9,7 +9,9 @@ mod conversation;
 mod handle;
 mod hooks;
 mod intercept;
+mod libpam;
 mod syslog;
 
-pub use handle::{Handle, Item, Phase};
+pub use handle::{Handle, Phase};
+pub use libpam::{Item, PAM_AUTH_ERR, PAM_IGNORE, PAM_SUCCESS, ResultCode};
 pub use syslog::Syslog;
