@@ -4,6 +4,7 @@
 #![forbid(unsafe_code)]
 
 mod daemon;
+mod doubts;
 mod firewall;
 mod host;
 mod pam;
@@ -13,6 +14,7 @@ mod sshd;
 use std::collections::BTreeSet;
 use std::path::Path;
 
+pub use doubts::doubts;
 use tierlock_config::Loaded;
 use tierlock_engine::Engine;
 use tierlock_stack::Stacks;

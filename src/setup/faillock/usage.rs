@@ -1,5 +1,6 @@
 //! Which services use pam_faillock, and with which settings.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use anyhow::Result;
@@ -22,6 +23,23 @@ pub struct Faillock {
 }
 
 impl Faillock {
+    /// For someone who will swap the module's name by hand.
+    pub fn hazards_of_swapping(stacks: &Stacks) -> Vec<String> {
+        let mut places = BTreeSet::new();
+        for auth in stacks.services().iter().flat_map(|service| stacks.read(service, "auth")) {
+            let theirs = Entry::lines(&auth).into_iter().filter(|line| line.name() == "faillock");
+            let with_dir = theirs.filter(|line| line.args.iter().any(|it| it.starts_with("dir=")));
+            places.extend(with_dir.map(|line| line.place.clone()));
+        }
+        let hazard = |place| {
+            format!(
+                "{place}: remove `dir=` when you swap the module's name. With it, tierlock begins \
+                 an empty store there, and everyone who is locked goes free."
+            )
+        };
+        places.into_iter().map(hazard).collect()
+    }
+
     /// `conf` stands in for whichever faillock.conf the lines would read.
     pub fn on(stacks: &Stacks, conf: Option<&Path>) -> Result<Faillock> {
         let (mut usages, mut remarks) = (Vec::<Usage>::new(), Vec::new());

@@ -1,13 +1,11 @@
 //! `tierlock import faillock`
 
-use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, ensure};
 use serde_json::json;
 use tierlock_setup::faillock::carry::carry_over;
 use tierlock_setup::faillock::{Conversion, Faillock};
-use tierlock_stack::{Entry, Place, Stacks};
 use tierlock_system::files;
 
 use crate::flags::{Context, Options};
@@ -50,12 +48,7 @@ pub fn run(options: &Options, args: &Args) -> Result<()> {
     let engine = options.context()?.engine;
     let carried = carry_over(&faillock.standings(&engine, output::warn)?, &engine, &actor)?;
 
-    differences.extend(lines_with_dir(&options.stacks()).into_iter().map(|place| {
-        format!(
-            "{place}: remove `dir=` when you swap the module's name. With it, tierlock begins an \
-             empty store there, and everyone who is locked goes free."
-        )
-    }));
+    differences.extend(Faillock::hazards_of_swapping(&options.stacks()));
 
     let (policy, target) = (faillock.policy(), target.display());
     let list = listed(&differences, "");
@@ -67,16 +60,6 @@ pub fn run(options: &Options, args: &Args) -> Result<()> {
         Some(_) => output::print(format_args!("{list}\nWrote {target}. {carried}")),
         None => output::print(format_args!("{list}\n{target} is unchanged. {carried}")),
     }?)
-}
-
-fn lines_with_dir(stacks: &Stacks) -> BTreeSet<Place> {
-    let mut places = BTreeSet::new();
-    for auth in stacks.services().iter().flat_map(|service| stacks.read(service, "auth")) {
-        let theirs = Entry::lines(&auth).into_iter().filter(|line| line.name() == "faillock");
-        let with_dir = theirs.filter(|line| line.args.iter().any(|it| it.starts_with("dir=")));
-        places.extend(with_dir.map(|line| line.place.clone()));
-    }
-    places
 }
 
 fn listed(differences: &[String], prefix: &str) -> String {

@@ -6,14 +6,22 @@ use std::path::Path;
 use anyhow::Result;
 use nix::unistd::Group;
 use tierlock_admin::lengths;
-use tierlock_config::{Config, Invalid, Preset};
+use tierlock_config::{Config, Document, Invalid, Preset};
 use tierlock_policy::{Span, Tier};
 use tierlock_stack::{Entry, Role, Stacks};
 use tierlock_system::users;
 
+/// For `config check`, each with its file and line. A policy that is not valid is an error.
+pub fn doubts(document: &Document, stacks: &Stacks) -> Result<Vec<String>> {
+    let config = Config::of(document)?;
+    let of_keys = weakenings(&config)?.into_iter().chain(unknown_names(&config, stacks));
+    let of_keys = of_keys.map(|it| document.reject(&it).to_string());
+    Ok(of_keys.chain(lengths::warnings(document)).chain(doubtful_arguments(stacks)).collect())
+}
+
 /// The keys under which a guesser fares better than under the preset alone.
-pub fn weakenings(own: &Config) -> Result<Vec<Invalid>> {
-    let name = toml::Value::try_from(own.preset)?;
+fn weakenings(own: &Config) -> Result<Vec<Invalid>> {
+    let name = serde_json::to_string(&own.preset)?;
     let preset = Config::parse(Path::new("preset"), format!("preset = {name}").as_bytes())?;
     let (account, theirs) = (&own.account, &preset.account);
     let first_tier = theirs.tiers.get(..1).unwrap_or_default();
@@ -69,7 +77,7 @@ fn covers(tiers: &[Tier], wanted: &[Tier], config: &Config) -> bool {
 }
 
 /// An entry that names only these never matches.
-pub fn unknown_names(config: &Config, stacks: &Stacks) -> Vec<Invalid> {
+fn unknown_names(config: &Config, stacks: &Stacks) -> Vec<Invalid> {
     let unknown = |key: String, what, name: &String| Invalid {
         key,
         message: format!("names the {what} {name:?}, which does not exist on this host"),
@@ -101,7 +109,7 @@ pub fn unknown_names(config: &Config, stacks: &Stacks) -> Vec<Invalid> {
 }
 
 /// The lengths on the module's PAM lines that have two meanings.
-pub fn doubtful_arguments(stacks: &Stacks) -> BTreeSet<String> {
+fn doubtful_arguments(stacks: &Stacks) -> BTreeSet<String> {
     let mut warnings = BTreeSet::new();
     for service in stacks.services() {
         let auth = stacks.read(&service, "auth").unwrap_or_default();

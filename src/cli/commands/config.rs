@@ -1,13 +1,10 @@
 //! `tierlock config show` and `tierlock config check`
 
-mod warnings;
-
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Context as _, Result};
 use serde_json::json;
-use tierlock_admin::lengths;
 use tierlock_config::{Config, DEFAULT_PATH, Document, ensure_only_root_writes, read_file};
 
 use crate::flags::Options;
@@ -59,13 +56,7 @@ fn show(options: &Options) -> Result<()> {
 fn check(options: &Options, draft: Option<&Path>) -> Result<()> {
     let path = draft.unwrap_or(options.conf());
     let checked = read(path, draft.is_some()).and_then(|document| {
-        let config = Config::of(&document)?;
-        let mut doubts = warnings::weakenings(&config)?;
-        doubts.extend(warnings::unknown_names(&config, &options.stacks()));
-        let mut warnings: Vec<String> =
-            doubts.iter().map(|it| document.reject(it).to_string()).collect();
-        warnings.extend(lengths::warnings(&document));
-        warnings.extend(warnings::doubtful_arguments(&options.stacks()));
+        let warnings = tierlock_doctor::doubts(&document, &options.stacks())?;
         Ok((document, warnings))
     });
     if options.json {
