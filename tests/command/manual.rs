@@ -8,6 +8,8 @@ fn listed(help: &str, heading: &str) -> Vec<String> {
         help.split_once(heading).map_or("", |(_, rest)| rest.split("\n\n").next().unwrap());
     section
         .lines()
+        // A description that goes on in the next line is indented further.
+        .filter(|line| !line.starts_with("   "))
         .filter_map(|line| line.split_whitespace().next())
         .filter(|word| *word != "help")
         .map(String::from)

@@ -41,6 +41,7 @@ fn none_asks_the_user_database_or_prints_while_it_has_the_store_open() {
         "status 203.0.113.0/24",
         "check bob",
         "monitor",
+        "doctor",
         "--legacy-output",
         "repair",
         "reset 203.0.113.7",
