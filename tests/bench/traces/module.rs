@@ -91,7 +91,7 @@ fn play(
         let events = journal.news(&host, line);
         let locks = events.iter().filter_map(Event::started_lock);
         for lock in locks.filter(|it| it.target == Target::Account && name == account) {
-            if host.is_locked(&format!("{account} --from {NEW_ADDRESS}")) {
+            if host.tierlock(&format!("check {account} --from {NEW_ADDRESS}")).code == 1 {
                 let until = lock.until().unwrap_or(last).min(last);
                 shut += (until - shut_until.max(line.at)).0;
                 shut_until = shut_until.max(until);
