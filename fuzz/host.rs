@@ -59,13 +59,14 @@ pub fn stacks(input: &[u8]) {
     }
 }
 
-/// A comment at the top changes none of sshd's settings.
+/// sshd always has a port, and a comment at the top changes none of its settings.
 pub fn sshd(input: &[u8]) {
     let read = |contents: &[u8]| {
         let dir = folder_with("sshd_config", contents);
-        let settings = admin::sshd::settings(&dir.path().join("sshd_config")).into_iter();
-        let settings = settings.filter(|it| !it.key.starts_with('#'));
-        settings.map(|it| (it.key, it.value, it.is_conditional)).collect::<Vec<_>>()
+        let settings = admin::sshd::settings(&dir.path().join("sshd_config"));
+        let ports = admin::sshd::ports_of(&settings, [].into());
+        assert!(!ports.is_empty() && !ports.contains(&0));
+        settings.into_iter().map(|it| (it.key, it.value, it.is_conditional)).collect::<Vec<_>>()
     };
     let input = confined(input);
     assert_eq!(read(&input), read(&[b"# Port 1\n", &input[..]].concat()));

@@ -20,8 +20,7 @@ const NOW: Time = Time(1_770_129_138_000);
 pub type Target = fn(&[u8]);
 
 /// Each has a folder of its name in `seeds/`.
-pub const TARGETS: [(&str, Target); 15] = [
-    ("daemon", written::daemon),
+pub const TARGETS: [(&str, Target); 16] = [
     ("directives", host::directives),
     ("durations", written::durations),
     ("faillock", host::faillock),
@@ -30,7 +29,9 @@ pub const TARGETS: [(&str, Target); 15] = [
     ("lists", written::lists),
     ("logs", host::logs),
     ("policy", written::policy),
+    ("ports", written::ports),
     ("records", state::records),
+    ("relay", written::relay),
     ("sshd", host::sshd),
     ("stacks", host::stacks),
     ("store", state::store),

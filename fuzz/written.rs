@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use serde_json::Value;
+use tierlock_admin::firewall::{self, Ports};
 use tierlock_admin::{lengths, list};
 use tierlock_config::{Config, Document};
 use tierlock_history::when;
@@ -51,8 +52,24 @@ pub fn policy(input: &[u8]) {
     }
 }
 
-/// So is an error in the daemon's files.
-pub fn daemon(input: &[u8]) {
+/// The firewall guards ranges that nftables takes: in order, apart, and without port 0.
+pub fn ports(input: &[u8]) {
+    match firewall::Settings::of(&Document::new(Path::new("settings"), input)) {
+        Ok(settings) => {
+            let ports = settings.guarded(&Ports::default(), &Ports::from_iter([22])).all();
+            let mut last = 0;
+            for range in ports.iter() {
+                assert!(last < *range.start() && !range.is_empty());
+                last = *range.end();
+            }
+            assert!(last > 0);
+        }
+        Err(error) => assert!(!error.to_string().contains(char::is_control)),
+    }
+}
+
+/// An error in the relay's settings is one line.
+pub fn relay(input: &[u8]) {
     let document = Document::new(Path::new("settings"), input);
     if let Err(error) = tierlock_relay_config::Settings::parse(&document) {
         assert!(!error.to_string().contains(char::is_control));

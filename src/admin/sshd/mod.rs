@@ -6,7 +6,7 @@ mod ports;
 
 use std::path::Path;
 
-pub use ports::{configured_ports, listening_ports};
+pub use ports::{configured_ports, listening_ports, of_settings as ports_of};
 
 pub const CONFIG: &str = "/etc/ssh/sshd_config";
 /// As in sshd.

@@ -96,7 +96,7 @@ fn of_server(arguments: &[String]) -> BTreeSet<u16> {
 }
 
 /// A `ListenAddress` may name a port of its own. For the others `-p` holds, or else `Port`.
-fn of_settings(settings: &[Setting], mut ports: BTreeSet<u16>) -> BTreeSet<u16> {
+pub fn of_settings(settings: &[Setting], mut ports: BTreeSet<u16>) -> BTreeSet<u16> {
     let values = |key| settings.iter().filter(move |it| it.key == key).map(|it| it.value.as_str());
     let own_port = |address: &str| {
         let (host, own) = address.rsplit_once(':')?;

@@ -49,7 +49,7 @@ fn break_ins(simulation: &Simulation) -> Option<String> {
     let stopping = policies.iter().filter(|row| row.score.break_ins_admitted == 0);
     let stopping = match stopping.map(|row| row.name.clone()).collect::<Vec<_>>() {
         names if names.is_empty() => "No policy below would have kept it out.".into(),
-        names => format!("It would have been kept out by {}.", words::list(&names)),
+        names => format!("These would have kept it out: {}.", words::list(&names)),
     };
     let heading =
         paragraph("This looks like a break-in: a password was accepted in a run of guessing.");
