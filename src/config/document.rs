@@ -46,12 +46,16 @@ impl Document {
         if geteuid().is_root() {
             ensure_only_root_writes(path)?;
         }
-        self.files.append(&mut Document::new(path, &contents).files);
+        self.append(Document::new(path, &contents));
         Ok(true)
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         self.files.iter().map(|(path, _)| path.as_path())
+    }
+
+    pub fn append(&mut self, later: Document) {
+        self.files.extend(later.files);
     }
 
     pub fn leave_out(&mut self, path: &Path) {

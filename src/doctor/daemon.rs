@@ -13,18 +13,6 @@ use tierlock_stack::Stacks;
 
 use crate::host;
 
-/// Their authentication runs without privilege.
-const LOCKERS: [&str; 8] = [
-    "swaylock",
-    "i3lock",
-    "kde",
-    "hyprlock",
-    "xscreensaver",
-    "xfce4-screensaver",
-    "mate-screensaver",
-    "cinnamon-screensaver",
-];
-
 pub fn check(config: &Config, relay_conf: &Path, stacks: &Stacks) -> Vec<Finding> {
     let (mut findings, mut needs) = (Vec::new(), Vec::new());
     let mut files = drop_ins(relay_conf).unwrap_or_default();
@@ -56,7 +44,7 @@ pub fn check(config: &Config, relay_conf: &Path, stacks: &Stacks) -> Vec<Finding
         stacks
             .services()
             .iter()
-            .any(|service| LOCKERS.contains(&service.as_str()))
+            .any(|service| tierlock_admin::status::is_screen_locker(service))
             .then_some("counting at screen lockers"),
     );
     needs.extend(has_relay.then_some("owners' choice of channels"));

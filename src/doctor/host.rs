@@ -1,36 +1,17 @@
-//! The policy file, the store and their permissions.
+//! The store, and the permissions of our files.
 
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use nix::unistd::geteuid;
-use tierlock_config::{Config, Loaded};
+use tierlock_config::Config;
 use tierlock_engine::Engine;
 use tierlock_journal as journal;
 use tierlock_policy::Span;
-use tierlock_setup as setup;
 use tierlock_stack::Finding;
 use tierlock_store::Reach;
 use tierlock_store::{self as store, Fault};
 use tierlock_system::now;
-
-pub fn broken_policy(loaded: &Loaded) -> Option<Finding> {
-    let fix = "correct the file, and run `tierlock config check`";
-    loaded.complaint().map(|problem| Finding::fault("config", problem, fix))
-}
-
-pub fn policy(conf: &Path, loaded: &Loaded) -> Vec<Finding> {
-    let observing = (!loaded.config.is_enforcing()).then(|| {
-        let fix = match setup::file_with_mode(conf) {
-            file if file == Path::new(setup::OBSERVE_DROP_IN) => {
-                "run `tierlock setup enable`".into()
-            }
-            file => format!("set mode = \"enforce\" in {}", file.display()),
-        };
-        Finding::warning("observe-mode", "the policy is in observe mode, so nobody is refused", fix)
-    });
-    broken_policy(loaded).into_iter().chain(observing).collect()
-}
 
 pub fn store(engine: &Engine) -> Vec<Finding> {
     let dir = &engine.config.state_dir;
@@ -107,7 +88,7 @@ pub fn permissions(config: &Config) -> Vec<Finding> {
 
 /// `forbidden` are the mode bits that must be clear, and `mode` is the one to recommend.
 pub fn too_open(path: &Path, forbidden: u32, mode: &str) -> Option<Finding> {
-    let (metadata, path) = (path.metadata().ok()?, path.display());
+    let (metadata, path) = (path.metadata().ok()?, quoted(path));
     (metadata.mode() & forbidden != 0 || ![0, geteuid().as_raw()].contains(&metadata.uid())).then(
         || {
             let problem = format!(
@@ -122,4 +103,9 @@ pub fn too_open(path: &Path, forbidden: u32, mode: &str) -> Option<Finding> {
             )
         },
     )
+}
+
+/// For a command that is to be pasted into a shell.
+pub fn quoted(path: &Path) -> String {
+    shlex::try_quote(&path.to_string_lossy()).unwrap_or_default().into()
 }

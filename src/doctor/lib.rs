@@ -3,11 +3,13 @@
 
 #![forbid(unsafe_code)]
 
+mod authselect;
 mod daemon;
 mod doubts;
 mod firewall;
 mod host;
 mod pam;
+mod policy;
 mod services;
 mod sshd;
 
@@ -19,6 +21,8 @@ use tierlock_config::Loaded;
 use tierlock_engine::Engine;
 use tierlock_stack::Stacks;
 pub use tierlock_stack::{Finding, Severity};
+
+pub use services::outdated::check as outdated_modules;
 
 /// What there is to examine.
 pub struct Patient<'a> {
@@ -36,16 +40,28 @@ pub struct Patient<'a> {
 /// Faults come first.
 pub fn examine(patient: &Patient) -> Vec<Finding> {
     let (config, stacks) = (&patient.loaded.config, patient.stacks);
-    let mut findings = host::policy(patient.conf, patient.loaded);
+    let mut findings = policy::check(patient.conf, patient.loaded);
     findings.extend(host::store(patient.engine));
     findings.extend(host::permissions(config));
-    findings.extend(pam::check(config, stacks));
+    findings.extend(pam::check(config, stacks, patient.is_this_host));
     findings.extend(sshd::check(patient.sshd_config));
     findings.extend(daemon::check(config, patient.relay_conf, stacks));
     if patient.is_this_host {
         findings.extend(firewall::check(config, stacks));
     }
     findings.extend(services::check(config, stacks, patient.is_this_host));
+    if patient.is_this_host {
+        findings.extend(policy::unreadable(patient.conf, config, stacks));
+        findings.extend(authselect::check(stacks));
+    }
+    // A fix for anything else must not end observe mode on the side.
+    if policy::observes_by_setup(patient.conf) {
+        for finding in
+            findings.iter_mut().filter(|it| !["observe-mode", "faillock-active"].contains(&it.id))
+        {
+            finding.fix = finding.fix.replace("setup enable", "setup enable --observe");
+        }
+    }
     let mut seen = BTreeSet::new();
     findings.retain(|finding| seen.insert(finding.problem.clone()));
     findings.sort_by_key(|finding| finding.severity);

@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use tierlock_stack::{Entry, PHASES};
 
-use super::content::Content;
-use super::edit::StackFile;
-use super::lines::Duty;
-use super::{Plan, Record};
+use crate::content::Content;
+use crate::edit::StackFile;
+use crate::lines::Duty;
+use crate::plan::{PROFILE_DIR, Plan};
+use crate::record::Record;
 
 /// Replaces pam_faillock wherever a service has it, and gives the login services what they lack.
 pub fn enable(plan: &mut Plan, replaces_faillock: bool) -> Result<()> {
@@ -38,7 +39,7 @@ pub fn enable(plan: &mut Plan, replaces_faillock: bool) -> Result<()> {
 
 /// Takes our lines out of a file that has changed since `enable`, and puts pam_faillock's back.
 pub fn disable(plan: &mut Plan, record: &Record, path: &Path) -> Result<()> {
-    if !matches!(plan.read(path)?, Content::File(_)) || path.starts_with(super::plan::PROFILE_DIR) {
+    if !matches!(plan.read(path)?, Content::File(_)) || path.starts_with(PROFILE_DIR) {
         return Ok(());
     }
     let stacks = plan.stacks.clone();
@@ -48,19 +49,7 @@ pub fn disable(plan: &mut Plan, record: &Record, path: &Path) -> Result<()> {
     };
     let before = StackFile::new(before, &stacks);
     let after = StackFile::new(record.after(path)?.into_bytes(), &stacks);
-    edit(plan, path, |file| {
-        file.remove_guards();
-        for duty in Duty::ALL {
-            let replaced =
-                before.find("faillock", duty).filter(|_| after.find("faillock", duty).is_none());
-            // pam-auth-update brings the line back, but not the arguments that were added to it.
-            let place = file.find("faillock", duty).or_else(|| file.find("tierlock", duty));
-            if let (Some(old), Some(place)) = (replaced, place) {
-                file.replace(&place, &old.statement.text);
-            }
-            file.remove_all("tierlock", duty);
-        }
-    })
+    edit(plan, path, |file| file.take_out(&before, &after))
 }
 
 fn edit(plan: &mut Plan, path: &Path, change: impl FnOnce(&mut StackFile)) -> Result<()> {

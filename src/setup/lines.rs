@@ -175,13 +175,24 @@ impl StackFile<'_> {
         }
     }
 
-    pub fn remove_all(&mut self, module: &str, duty: Duty) {
-        while let Some(item) = self.find(module, duty) {
-            self.remove(duty.phase(), &item);
+    /// Takes our lines out, and puts back those of pam_faillock's that `before` had and `after` lacks.
+    pub fn take_out(&mut self, before: &StackFile, after: &StackFile) {
+        self.remove_all("tierlock_guard", Duty::Preauth);
+        for duty in Duty::ALL {
+            let replaced =
+                before.find("faillock", duty).filter(|_| after.find("faillock", duty).is_none());
+            // pam-auth-update brings the line back, but not the arguments that were added to it.
+            let place = self.find("faillock", duty).or_else(|| self.find("tierlock", duty));
+            if let (Some(old), Some(place)) = (replaced, place) {
+                self.replace(&place, &old.statement.text);
+            }
+            self.remove_all("tierlock", duty);
         }
     }
 
-    pub fn remove_guards(&mut self) {
-        self.remove_all("tierlock_guard", Duty::Preauth);
+    fn remove_all(&mut self, module: &str, duty: Duty) {
+        while let Some(item) = self.find(module, duty) {
+            self.remove(duty.phase(), &item);
+        }
     }
 }

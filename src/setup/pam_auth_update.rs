@@ -7,9 +7,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::content::Content;
-use super::plan::{find_tool, run_with, words};
-use super::{Plan, Record};
+use crate::content::Content;
+use crate::plan::Plan;
+use crate::record::Record;
+use crate::tools::{find_tool, run_with, words};
 
 const TOOL: &str = "pam-auth-update";
 const OURS: [&str; 3] = ["tierlock-preauth", "tierlock-authfail", "tierlock-authsucc"];

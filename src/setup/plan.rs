@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
 
-use anyhow::{Context as _, Result, ensure};
-use similar::TextDiff;
+use anyhow::Result;
+use diffy::DiffOptions;
 use tierlock_stack::Stacks;
 
-use super::content::Content;
+use crate::content::Content;
+use crate::tools::run;
 
 /// Our profile of authselect's.
 pub const PROFILE_DIR: &str = "/etc/authselect/custom/tierlock";
@@ -20,13 +20,18 @@ pub struct Change {
     is_by_command: bool,
 }
 
+#[derive(Default)]
 pub struct Plan {
     /// The stacks as they will be.
     pub stacks: Stacks,
+    /// Stacks that pass the logins which the new ones should, where those are not today's.
+    pub(crate) model: Option<Stacks>,
     pub changes: BTreeMap<PathBuf, Change>,
     /// To run once the files are written, and the command that takes it back.
     pub command: Vec<String>,
     pub undo_command: Vec<String>,
+    /// To run last. They start and stop the daemon, so no login depends on them.
+    pub unit_commands: Vec<Vec<String>>,
     pub notes: Vec<String>,
     /// From what pam_faillock did.
     pub differences: Vec<String>,
@@ -34,12 +39,11 @@ pub struct Plan {
 
 impl Plan {
     pub(super) fn new() -> Plan {
-        let (changes, command, undo_command, notes, differences) = Default::default();
-        Plan { stacks: Stacks::new(None), changes, command, undo_command, notes, differences }
+        Plan { stacks: Stacks::new(None), ..Plan::default() }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.changes.is_empty()
+        self.changes.is_empty() && self.unit_commands.is_empty()
     }
 
     /// What will stand at `path`.
@@ -88,8 +92,10 @@ impl Plan {
         let is_shown = |path: &Path| path.starts_with("/etc") && !path.starts_with(PROFILE_DIR);
         let diff = |(path, change): (&PathBuf, &Change)| {
             let (before, after) = (text(&change.before), text(&change.after));
-            let name = path.to_string_lossy();
-            TextDiff::from_lines(&before, &after).unified_diff().header(&name, &name).to_string()
+            let name = path.display().to_string();
+            let mut options = DiffOptions::new();
+            options.set_original_filename(name.clone()).set_modified_filename(name);
+            options.create_patch(&before, &after).to_string()
         };
         self.changes.iter().filter(|(path, _)| is_shown(path)).map(diff).collect()
     }
@@ -123,34 +129,4 @@ impl Plan {
         let _ = run(&self.undo_command);
         results.into_iter().collect()
     }
-}
-
-pub(super) fn words(words: impl IntoIterator<Item = impl ToString>) -> Vec<String> {
-    words.into_iter().map(|word| word.to_string()).collect()
-}
-
-/// Where a tool of the system is, whatever the caller's `PATH`.
-pub(super) fn find_tool(name: &str) -> Option<PathBuf> {
-    let path = std::env::var_os("PATH").unwrap_or_default();
-    let dirs = std::env::split_paths(&path).chain(["/usr/sbin", "/usr/bin"].map(PathBuf::from));
-    dirs.map(|dir| dir.join(name)).find(|path| path.is_file())
-}
-
-pub(super) fn run(command: &[String]) -> Result<String> {
-    run_with(command, |_| ())
-}
-
-/// Returns standard output. No command at all succeeds.
-pub(super) fn run_with(words: &[String], prepare: impl FnOnce(&mut Command)) -> Result<String> {
-    let Some((name, args)) = words.split_first() else { return Ok(String::new()) };
-    let mut command =
-        Command::new(find_tool(name).with_context(|| format!("{name} is not installed"))?);
-    command.args(args).stdin(Stdio::null());
-    command.envs([("LC_ALL", "C"), ("DEBIAN_FRONTEND", "noninteractive")]);
-    command.env_remove("DEBIAN_HAS_FRONTEND").env_remove("DEBCONF_REDIR");
-    prepare(&mut command);
-    let output = command.output().with_context(|| format!("cannot run {name}"))?;
-    let complaint = String::from_utf8_lossy(&output.stderr).replace('\n', " ");
-    ensure!(output.status.success(), "`{}` failed: {}", words.join(" "), complaint.trim());
-    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
 }

@@ -5,15 +5,15 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context as _, Result};
+use anyhow::{Context as _, Result, anyhow};
 use nix::fcntl::Flock;
 use serde::{Deserialize, Serialize};
 use tierlock_config::{DEFAULT_STATE_DIR, read_file};
-use tierlock_stack::Stacks;
+use tierlock_stack::{Finding, Stacks};
 use tierlock_system::files;
 
-use super::Plan;
-use super::content::Content;
+use crate::content::Content;
+use crate::plan::Plan;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -28,6 +28,8 @@ pub struct Record {
     /// The profile that ours is derived from.
     pub(super) authselect_profile: Option<String>,
     pub(super) had_faillock_feature: bool,
+    /// Those that were not enabled before.
+    pub(super) units: BTreeSet<String>,
 }
 
 impl Record {
@@ -67,6 +69,23 @@ impl Record {
             }
         }
         self.save()
+    }
+
+    /// Where making the plan failed or led to faults, puts the files and this record back.
+    pub fn undo_unless_sound(
+        &self,
+        plan: &Plan,
+        made: Result<()>,
+        faults: &[Finding],
+    ) -> Result<()> {
+        if made.is_err() || !faults.is_empty() {
+            let dir = Record::dir();
+            plan.roll_back().map_err(|error| {
+                anyhow!("{error:#}; restore the files in {}/before by hand", dir.display())
+            })?;
+            self.save()?;
+        }
+        made.map_err(|error| anyhow!("{error:#}; nothing is changed"))
     }
 
     pub(super) fn before(&self, path: &Path) -> Result<Content> {

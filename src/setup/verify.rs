@@ -8,8 +8,9 @@ use tierlock_stack::{Entry, Finding, Line, PHASES, Role, Stacks, judge, passes};
 const TRIALS: u32 = 300;
 
 /// The faults that are new, and any other change in who gets in while nobody is locked.
-/// A service may change if that clears a fault, and when undoing, if it has one at all.
-pub fn breakage(before: &Stacks, after: &Stacks, is_undoing: bool) -> Vec<Finding> {
+/// A service may change if that clears a fault, and when undoing, if it has one at all. `model`
+/// passes the logins that `after` should.
+pub fn breakage(before: &Stacks, model: &Stacks, after: &Stacks, is_undoing: bool) -> Vec<Finding> {
     let faults = |stacks| {
         let mut findings = judge::check(stacks, false);
         findings.retain(|it| it.is_fault() && it.id != "unprotected");
@@ -33,7 +34,7 @@ pub fn breakage(before: &Stacks, after: &Stacks, is_undoing: bool) -> Vec<Findin
     let mut tried = BTreeSet::new();
     for service in &services {
         for phase in PHASES {
-            let [old, new] = [before, after].map(|it| it.read(service, phase).unwrap_or_default());
+            let [old, new] = [model, after].map(|it| it.read(service, phase).unwrap_or_default());
             let shapes = [shape(&old), shape(&new)];
             if shapes[0] != shapes[1] && tried.insert(shapes) && !are_alike(phase, &old, &new) {
                 let problem = format!(

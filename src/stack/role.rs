@@ -29,7 +29,7 @@ const DIRECTORIES: &str = "sss ldap winbind systemd_home kanidm himmelblau";
 
 const ROLES: [(Role, &str); 10] = [
     (Role::Tierlock, "tierlock"),
-    (Role::Rival, "faillock tally tally2"),
+    (Role::Rival, "faillock tally tally2 abl shield"),
     (Role::Verifier, DIRECTORIES),
     (
         Role::Verifier,

@@ -6,22 +6,20 @@ use std::os::unix::fs::PermissionsExt;
 use tierlock_tests::stacks::DEBIAN;
 use tierlock_tests::*;
 
-use crate::doctor::{doctor, faults, findings, host_with, run_fix};
+use crate::doctor::{faults, findings, host_with, run_fix};
+use crate::setup::{finding, follow, su};
 
 #[test]
-fn sshd_settings_that_bypass_pam_are_faults_and_hidden_messages_a_warning() {
+fn sshd_settings_that_bypass_pam_are_faults() {
     let host = host_with(DEBIAN);
     host.write("drop-in.conf", read("conf/sshd/10-tierlock.conf"));
-    let cases = [
-        ("PasswordAuthentication yes", Some("UsePAM yes"), false),
-        ("UsePAM yes\nKerberosAuthentication=yes", Some("KerberosAuthentication no"), true),
-        ("usepam yes\nUsePAM no", None, true),
-        ("Include drop-*.conf\nPasswordAuthentication yes", None, false),
-        ("Include drop-*.conf\nMatch User bob\n  PasswordAuthentication yes", None, true),
-    ];
-    for (settings, fix, hides_messages) in cases {
+    for (settings, fix) in [
+        ("PasswordAuthentication yes", Some("UsePAM yes")),
+        ("UsePAM yes\nKerberosAuthentication=yes", Some("KerberosAuthentication no")),
+        ("usepam yes\nUsePAM no", None),
+        ("Include drop-*.conf\nPasswordAuthentication yes", None),
+    ] {
         host.write("sshd_config", settings);
-        assert_eq!(doctor(&host).stdout.contains("sshd-messages"), hides_messages, "{settings}");
         if let Some(fix) = fix {
             assert_has(&faults(&host)[0], &format!("set `{fix}`"));
             host.write("sshd_config", format!("{fix}\n{settings}"));
@@ -132,4 +130,85 @@ fn the_fixes_for_the_relay_and_for_a_store_that_it_does_not_see_clear_them() {
     machine.sh("sed -i 's| dir=/var/lib/other||' /etc/pam.d/common-auth").ok();
     machine.set_policy("state_dir = \"/var/lib/other\"");
     assert_eq!(severity("other-store"), None);
+}
+
+#[test]
+fn a_policy_that_users_cannot_read_is_harmless_only_while_the_broker_runs() {
+    let Some(machine) = Machine::enabled() else { return };
+    machine.write("/etc/security/tierlock.d/site.toml", "on_error = 'deny'");
+    machine.set_policy("");
+    machine.sh("chmod 600 /etc/security/tierlock.toml; chmod -R go= /etc/security/tierlock.d").ok();
+    assert_eq!(finding(&machine, "policy-unreadable").unwrap()["severity"], "warning");
+    machine.write("/etc/pam.d/swaylock", "@include common-auth\n");
+    let _broker = ready(&mut machine.command("echo $$ >/run/broker.pid; exec tierlockd broker"));
+    assert_eq!(finding(&machine, "policy-unreadable"), None);
+    machine.sh("kill $(cat /run/broker.pid)").ok();
+    eventually("the finding", || finding(&machine, "policy-unreadable"));
+    assert_eq!(follow(&machine, "policy-unreadable")["severity"], "fault");
+    machine.sh_as("alice", "cat /etc/security/tierlock.{toml,d/site.toml}").ok();
+}
+
+#[test]
+fn a_service_that_gives_no_address_is_named_and_its_fix_shortens_the_owners_wait() {
+    let host = host_with(DEBIAN);
+    host.set_stack("rstudio", DEBIAN, "");
+    let login = || host.login("alice").service("rstudio");
+    host.login("bob").from(STRANGER).wrong();
+    assert_eq!(findings(&host), [""; 0]);
+    host.login("bob").service("rstudio").wrong();
+    let found = findings(&host).concat();
+    assert_has(&found, "warning no-address: a program that uses the PAM service rstudio");
+    let keys = Vec::from_iter(found.split('`').skip(1).step_by(2)).join("\n");
+    host.set_policy(&format!("[[override]]\n{keys}"));
+    assert_eq!(findings(&host), [""; 0]);
+    login().fail(5);
+    login().assert_refused();
+    host.wait("61s");
+    login().assert_open();
+}
+
+#[test]
+fn programs_that_are_known_to_give_no_address_are_named_before_anyone_guesses() {
+    let Some(machine) = Machine::enabled() else { return };
+    let named = || machine.sh("tierlock doctor | grep 'gives no address'").ok();
+    machine
+        .sh("mkdir -p /etc/jupyterhub /usr/lib/rstudio-server; touch /usr/sbin/xrdp-sesman")
+        .ok();
+    ["JupyterHub", "RStudio", "xrdp"].iter().for_each(|program| assert_has(named(), program));
+    machine.write("/usr/libexec/xrdp/xrdp-sesexec", "");
+    assert_lacks(named(), "xrdp");
+}
+
+#[test]
+fn the_fix_for_each_missing_line_leaves_the_right_password_open_and_the_wrong_one_counted() {
+    let Some(machine) = Machine::new() else { return };
+    machine.set_policy("delay = { min = 0, max = 0 }");
+    for (failures, line) in
+        (1..).zip(["preauth", "authfail", "authsucc", "account  [", "password optional"])
+    {
+        let stack = stacks::without(DEBIAN, line);
+        machine.set_stack(&if line == "authfail" {
+            stack.replace("success=2", "success=1")
+        } else {
+            stack
+        });
+        machine.sh("sed -i '/^password/!d' /etc/pam.d/passwd").ok();
+        follow(&machine, "missing-line");
+        assert!(su(&machine, "alice", PASSWORD) && !su(&machine, "alice", "wrong"), "{line}");
+        let logged = machine.sh("tierlock log --json --event LOGIN_FAILED").ok();
+        assert_eq!(logged.matches("INVALID_PASSWORD").count(), failures);
+    }
+}
+
+#[test]
+fn every_other_module_that_locks_is_named_until_its_lines_are_gone() {
+    let host = host_with(DEBIAN);
+    for name in ["pam_tally2.so", "pam_abl.so", "pam_shield.so"] {
+        fs::copy(built("libpam_verifier.so"), host.path(name)).unwrap();
+        let line = format!("auth required {}\n", host.path(name).display());
+        host.write("stacks/sshd", line + "@include common-auth\n");
+        assert_has(&faults(&host)[0], &format!("{name} is still in the stack"));
+    }
+    host.write("stacks/sshd", "@include common-auth\n");
+    assert_eq!(findings(&host), [""; 0]);
 }

@@ -6,6 +6,7 @@ mod config;
 mod distributions;
 mod doctor;
 mod doctor_host;
+mod doctor_sshd;
 mod errors;
 mod faillock;
 mod help_desk;

@@ -72,6 +72,8 @@ fn dovecot_is_protected_and_works_without_the_modules() {
     let login =
         |from: &str, password: &str| curl(&machine, "imap://127.0.0.1/", "alice", from, password);
     assert_protected(&machine, "alice", login);
+    machine.sh("cd /lib/*/security; cp pam_tierlock.so new; mv new pam_tierlock.so").ok();
+    assert_eq!(finding(&machine, "outdated-module").unwrap()["fix"], "restart dovecot");
     assert_works_without_the_modules(&machine, login);
 }
 
@@ -116,6 +118,11 @@ fn doctor_names_a_service_that_still_runs_the_module_from_before_an_upgrade() {
 
     machine.sh("cd /lib/*/security; cp pam_tierlock.so new; mv new pam_tierlock.so").ok();
     assert_eq!(finding(&machine, "outdated-module").unwrap()["fix"], "restart saslauthd");
+    let in_a_unit = "echo 0::/system.slice/sasl.service >/run/cgroup
+        mount --bind /run/cgroup /proc/$(cat /run/saslauthd/saslauthd.pid)/cgroup";
+    let run = machine.sh(&format!("{in_a_unit}; tierlock doctor --upgrade"));
+    assert_eq!(run.code, 1);
+    assert_has(run.stdout, "run `systemctl restart sasl.service`");
     machine.sh("kill $(cat /run/saslauthd/saslauthd.pid)").ok();
     eventually("it to clear", || finding(&machine, "outdated-module").is_none().then_some(()));
 }

@@ -14,47 +14,61 @@ use tierlock_system::text;
 use crate::flags::{Context, Options};
 use crate::output::{self, BAD, GOOD, count, paint, screen};
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 pub struct Args {
-    #[arg(long, value_name = "FILE", default_value = "/etc/ssh/sshd_config")]
-    sshd_config: PathBuf,
-    #[arg(long, value_name = "FILE", default_value = tierlock_relay_config::DEFAULT_PATH)]
-    relay_conf: PathBuf,
+    /// [default: /etc/ssh/sshd_config]
+    #[arg(long, value_name = "FILE")]
+    sshd_config: Option<PathBuf>,
+    /// [default: /etc/tierlock/relay.toml]
+    #[arg(long, value_name = "FILE")]
+    relay_conf: Option<PathBuf>,
+    /// Only look for programs that still run the module from before an upgrade
+    #[arg(long)]
+    upgrade: bool,
 }
 
-pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
-    let (json, usages) = (options.json, options.usages());
+pub fn examine(options: &Options, args: &Args) -> Result<Vec<Finding>> {
+    let usages = options.usages();
     let conf = usages.first().map_or(options.conf().into(), |usage| usage.setup.conf());
     let conf = std::path::absolute(conf)?;
     let mut loaded = Config::load(&conf);
     usages.iter().take(1).for_each(|usage| usage.setup.options.apply(&mut loaded.config));
     let config = &loaded.config;
     ensure!(config.is_in_reach(), "only root can check the store; run this with sudo");
-    let findings = tierlock_doctor::examine(&Patient {
+    if args.upgrade {
+        return Ok(tierlock_doctor::outdated_modules());
+    }
+    Ok(tierlock_doctor::examine(&Patient {
         conf: &conf,
         loaded: &loaded,
-        engine: &Context::with(config.clone(), json).engine,
+        engine: &Context::with(config.clone(), options.json).engine,
         stacks: &options.stacks(),
-        sshd_config: &args.sshd_config,
-        relay_conf: &args.relay_conf,
+        sshd_config: args.sshd_config.as_deref().unwrap_or(tierlock_admin::sshd::CONFIG.as_ref()),
+        relay_conf: args
+            .relay_conf
+            .as_deref()
+            .unwrap_or(tierlock_relay_config::DEFAULT_PATH.as_ref()),
         is_this_host: options.pam_dir.is_none() && options.conf() == Path::new(DEFAULT_PATH),
-    });
+    }))
+}
 
+pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
+    let findings = examine(options, args)?;
     let faults = findings.iter().filter(|finding| finding.severity == Severity::Fault).count();
     let summary =
         format!("{}, {}.", count(faults, "fault"), count(findings.len() - faults, "warning"));
     // The exit code is the answer, even if nobody reads the text.
-    let _ = match json {
+    let _ = match options.json {
         true => output::print_json(&json!({ "sound": faults == 0, "findings": findings })),
         false => output::print(
-            findings.iter().map(render).collect::<String>()
+            findings.iter().map(|it| render(it) + "\n").collect::<String>()
                 + &paint(if faults == 0 { GOOD } else { BAD }, summary),
         ),
     };
     Ok(ExitCode::from(u8::from(faults > 0)))
 }
 
-fn render(finding: &Finding) -> String {
+pub fn render(finding: &Finding) -> String {
     let label = match finding.severity {
         Severity::Fault => paint(BAD, "fault  "),
         Severity::Warning => paint(AnsiColor::Yellow.on_default(), "warning"),
@@ -67,5 +81,5 @@ fn render(finding: &Finding) -> String {
         true => screen::hanging(&format!("{label}  "), &problem),
         false => format!("{label}  {problem}"),
     };
-    format!("{problem}\n{services}         fix: {fix}\n\n")
+    format!("{problem}\n{services}         fix: {fix}\n")
 }

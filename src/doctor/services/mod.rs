@@ -3,11 +3,12 @@
 mod callers;
 mod evidence;
 mod faildelay;
-mod outdated;
+mod no_address;
+pub mod outdated;
 mod proftpd;
 mod saslauthd;
 mod selinux;
-mod settings;
+pub mod settings;
 mod stacks;
 mod system_log;
 
@@ -20,6 +21,7 @@ pub fn check(config: &Config, stacks: &Stacks, is_this_host: bool) -> Vec<Findin
     let mut findings = faildelay::check(config, stacks);
     let configured = if is_this_host { callers::configured(stacks) } else { Vec::new() };
     findings.extend(callers::check(config, configured));
+    findings.extend(no_address::check(config, stacks, is_this_host));
     if is_this_host {
         findings.extend(proftpd::check(stacks));
         findings.extend(saslauthd::check(stacks));

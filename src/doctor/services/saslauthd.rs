@@ -10,7 +10,7 @@ use super::stacks::runs_the_module;
 
 const FILES: [&str; 2] = ["/etc/default/saslauthd", "/etc/sysconfig/saslauthd"];
 /// Its clients name the service. These are Postfix's and Cyrus's.
-const SERVICES: [&str; 3] = ["smtp", "imap", "pop"];
+pub const SERVICES: [&str; 3] = ["smtp", "imap", "pop"];
 
 pub fn check(stacks: &Stacks) -> Option<Finding> {
     let file = FILES.into_iter().find(|file| Path::new(file).exists());

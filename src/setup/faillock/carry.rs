@@ -14,8 +14,9 @@ use tierlock_store::Reach;
 use tierlock_system::text::count;
 use tierlock_system::{files, now, text};
 
+use super::settings::Settings;
 use super::tally::{Failure, read_tally};
-use super::{Faillock, Settings};
+use super::usage::Faillock;
 
 /// What pam_faillock holds against one account.
 pub struct Standing {
@@ -135,6 +136,9 @@ fn replay(standing: &Standing, engine: &Engine) -> Result<Vec<Effect>> {
         let rules = &mut attempt.rules;
         (rules.source_tiers, rules.distributed, rules.spare_familiar) = (Vec::new(), None, false);
         (rules.tiers, rules.stranger_tiers) = (vec![standing.tier], Vec::new());
+        // Where strangers have tiers of their own, only a lock from those shuts them out.
+        rules.account_stranger_tiers.truncate(1);
+        rules.account_stranger_tiers.fill(standing.tier);
         Change::Failure { attempt, scope: Scope::Host, guess: Guess::wrong(Factor::Password) }
     };
     let effects = engine.store.change(Reach::All, |ledger| {

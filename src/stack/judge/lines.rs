@@ -44,7 +44,7 @@ fn can_pass(entries: &[Entry]) -> bool {
 fn flaw(line: &Line) -> Finding {
     let cause = line.flaw.as_deref().unwrap_or_default();
     let fix = match cause.contains("CRLF") {
-        true => format!("run `sed -i 's/\\r$//' {}`", line.place.file.display()),
+        true => format!("run `sed -i --follow-symlinks 's/\\r$//' {}`", line.place.file.display()),
         false => REWRITE.into(),
     };
     Finding::fault("stack-syntax", format!("{}: {cause}", line.place), fix)
@@ -67,7 +67,10 @@ fn needed_and_missing(entries: &[Entry], is_auth: bool) -> Option<&Line> {
 
 fn missing(line: &Line) -> Finding {
     let package = if line.role() == Role::Tierlock { "tierlock again" } else { "it" };
-    let fix = format!("install {package}, or remove its lines");
+    let fix = format!(
+        "install {package}; only if its check is no longer wanted, remove its lines and lower each \
+         jump over one"
+    );
     Finding::fault("missing-module", format!("{} is not installed", line.module), fix)
 }
 

@@ -53,9 +53,10 @@ fn check_service(service: &Service, unprotected: &[Line], is_enforcing: bool) ->
     }
     findings.extend(auth::check(&service.auth));
     findings.extend(match first_with(Role::Tierlock, &service.auth) {
-        Some(_) => ours::check(service, is_enforcing),
+        Some(_) => ours::check(service),
         None => ours::absent(service, unprotected).into_iter().collect(),
     });
+    findings.extend(ours::rival(service, is_enforcing));
     findings.extend(ours::password_line(service));
     findings.extend(service.lines().flat_map(lines::ours));
     findings

@@ -8,6 +8,7 @@ use crate::finding::Finding;
 use crate::{Action, Ending, Entry, GATE, Line, Role, Scenario, Walk};
 
 const AUTHFAIL: &str = "`auth [default=ignore] pam_tierlock.so authfail`";
+const MIND_THE_JUMPS: &str = "add 1 to each jump that crosses the new line";
 
 /// For a service with no line of ours. `unprotected` are the verifiers that `setup` would cover.
 pub fn absent(service: &Service, unprotected: &[Line]) -> Option<Finding> {
@@ -25,9 +26,8 @@ pub fn absent(service: &Service, unprotected: &[Line]) -> Option<Finding> {
     })
 }
 
-pub fn check(service: &Service, is_enforcing: bool) -> Vec<Finding> {
-    let rivals = service.lines().filter(|it| it.role() == Role::Rival && is_enforcing);
-    let mut findings: Vec<Finding> = rivals.filter_map(rival).collect();
+pub fn check(service: &Service) -> Vec<Finding> {
+    let mut findings = Vec::new();
     let verifiers = auth::verifiers(&service.auth);
     if let Some(first) = verifiers.first() {
         findings.extend(lock_ignored(&service.auth, &verifiers));
@@ -40,18 +40,25 @@ pub fn check(service: &Service, is_enforcing: bool) -> Vec<Finding> {
     findings
 }
 
-fn rival(line: &Line) -> Option<Finding> {
-    let (fix, can_lock) = match line.name() {
-        "faillock" => {
-            ("run `tierlock setup enable`", line.has_arg("preauth") || line.has_arg("authsucc"))
-        }
-        _ => ("remove its lines, and lower each `success=N` that jumps over one", true),
+/// Another module that locks. It is a fault where it undoes what tierlock enforces beside it.
+pub fn rival(service: &Service, is_enforcing: bool) -> Option<Finding> {
+    let rivals = || service.lines().filter(|it| it.role() == Role::Rival);
+    let can_lock = |line: &&Line| {
+        let refuses = line.has_arg("preauth") || line.has_arg("authsucc");
+        line.file.is_some() && (refuses || line.name() != "faillock")
+    };
+    let line = rivals().find(can_lock).or_else(|| rivals().next())?;
+    let fix = match line.name() {
+        "faillock" => "run `tierlock setup enable`",
+        _ => "remove its lines, and lower each `success=N` that jumps over one",
     };
     let problem = format!(
-        "{}: {} is active beside tierlock, and lets a guesser lock the owner out",
+        "{}: {} is still in the stack, and can lock out someone whom tierlock calls open",
         line.place, line.module
     );
-    Some(Finding::fault("faillock-active", problem, fix).fault_if(can_lock && line.file.is_some()))
+    let is_fault =
+        is_enforcing && can_lock(&line) && first_with(Role::Tierlock, &service.auth).is_some();
+    Some(Finding::fault("faillock-active", problem, fix).fault_if(is_fault))
 }
 
 /// Once `preauth` has run, the module keeps a locked account's password from the verifier, whatever
@@ -64,7 +71,9 @@ fn lock_ignored(stack: &[Entry], verifiers: &[&Line]) -> Option<Finding> {
         let is_certain =
             walk.can(|it| it.passed && it.was_right && !it.was_gated && !it.was_branched);
         let problem = format!("{}: a locked account can pass this stack", verifier.place);
-        let fix = format!("put `auth {GATE} pam_tierlock.so preauth` ahead of the verifier");
+        let fix = format!(
+            "put `auth {GATE} pam_tierlock.so preauth` ahead of the verifier, and {MIND_THE_JUMPS}"
+        );
         walk.admits().then(|| Finding::fault("lock-ignored", problem, fix).fault_if(is_certain))
     });
     findings.min_by_key(|finding| finding.severity)
@@ -79,7 +88,10 @@ fn uncounted(stack: &[Entry], verifier: &Line) -> Option<Finding> {
         verifier.place,
         if is_certain { "it is not counted" } else { "it is not logged as one" }
     );
-    let fix = format!("put {AUTHFAIL} right after the last verifier, and let failures reach it");
+    let fix = format!(
+        "put {AUTHFAIL} right after the last verifier, let failures reach it and successes jump \
+         over it, and {MIND_THE_JUMPS}"
+    );
     let id = if has(stack, Position::Authfail) { "uncounted" } else { "missing-line" };
     wrong.can(is_unreported).then(|| Finding::fault(id, problem, fix).fault_if(is_certain))
 }
@@ -90,7 +102,8 @@ fn has(stack: &[Entry], position: Position) -> bool {
 
 fn missing_lines(stack: &[Entry], verifier: &Line) -> Vec<Finding> {
     let missing = |problem, position, place| {
-        let fix = format!("add `auth {GATE} pam_tierlock.so {position}` {place}");
+        let fix =
+            format!("add `auth {GATE} pam_tierlock.so {position}` {place}, and {MIND_THE_JUMPS}");
         Finding::warning("missing-line", format!("{}: {problem}", verifier.place), fix)
     };
     let is_ungated =
@@ -163,7 +176,8 @@ fn su_limits(service: &Service) -> Option<Finding> {
         Finding::warning(
             "su-limits",
             "a user can keep su from loading the module with `ulimit -v`, and then guess uncounted",
-            "put `auth required pam_tierlock.so preauth` at the top of /etc/pam.d/su",
+            "put `auth required pam_tierlock.so preauth` at the top of /etc/pam.d/su, or right \
+             after pam_rootok where that is there",
         )
     })
 }

@@ -9,7 +9,7 @@ use crate::distributions::{RHEL, files};
 const FEATURES: &str = "with-fingerprint with-pwhistory";
 const EDIT: &str = "auth requisite pam_succeed_if.so user != root";
 
-fn with_authselect(features: &str) -> Option<Machine> {
+pub fn with_authselect(features: &str) -> Option<Machine> {
     let machine = installed()?;
     machine.sh("rm -r /etc/pam.d/* /usr/lib/pam.d/* /var/lib/pam; mkdir -p /etc/authselect /var/lib/authselect").ok();
     let profile = |name| format!("/usr/share/authselect/default/sssd/{name}");
@@ -41,12 +41,12 @@ fn with_authselect(features: &str) -> Option<Machine> {
     Some(machine)
 }
 
-fn selection(machine: &Machine) -> String {
+pub fn selection(machine: &Machine) -> String {
     machine.sh("authselect current --raw").ok().trim().into()
 }
 
 /// Older releases put the time in a comment.
-fn lines(machine: &Machine) -> String {
+pub fn lines(machine: &Machine) -> String {
     machine.sh("cat /etc/pam.d/* | grep -v '^#'").ok()
 }
 

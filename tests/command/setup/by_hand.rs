@@ -5,7 +5,7 @@ use tierlock_tests::*;
 use super::{fail, installed, setup, snapshot, status, su};
 use crate::distributions::{ARCH, RHEL, STIG, SUSE, files, plain};
 
-fn lay_out(machine: &Machine, stacks: &str) {
+pub fn lay_out(machine: &Machine, stacks: &str) {
     machine.sh("rm -rf /etc/pam.d/* /usr/lib/pam.d/* /var/lib/{pam,tierlock}/* /run/{faillock,tierlock}/*").ok();
     files(stacks).for_each(|(name, text)| machine.write(&format!("/etc/pam.d/{name}"), text));
 }
@@ -124,7 +124,7 @@ fn whoever_pam_faillock_admits_is_open_after_observing_or_a_second_move() {
         fail(&machine, "alice", 1);
         machine.sh("[ -s /run/faillock/alice ] || tierlock setup disable").ok();
         machine.sh("faillock --user alice --reset").ok();
-        // As the installation page has it, the policy stops observing before `enable` runs.
+        // Someone may end observe mode by hand before `enable` runs.
         machine.sh("rm -f /etc/security/tierlock.d/*").ok();
         assert_eq!(machine.status("alice")["locked"], true);
         let notes = setup(&machine, "enable")["notes"].to_string();

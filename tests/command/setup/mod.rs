@@ -1,7 +1,9 @@
 //! `tierlock setup` in a throw-away root, with the system's own pam_unix, pam_faillock and su.
 
+mod a_year;
 mod authselect;
 mod by_hand;
+mod opening;
 mod pam_auth_update;
 
 use tierlock_tests::*;
@@ -31,7 +33,7 @@ fn snapshot(machine: &Machine) -> String {
 }
 
 /// Whether bob can become the user with this password.
-fn su(machine: &Machine, user: &str, password: &str) -> bool {
+pub fn su(machine: &Machine, user: &str, password: &str) -> bool {
     machine.sh_as("bob", &format!("echo '{password}' | su {user} -c true")).code == 0
 }
 
@@ -66,4 +68,20 @@ fn setup(machine: &Machine, args: &str) -> Value {
 
 fn status(machine: &Machine) -> Value {
     machine.sh("tierlock setup status --json").json()
+}
+
+/// What `doctor` finds under this id.
+pub fn finding(machine: &Machine, id: &str) -> Option<Value> {
+    let report = machine.sh("tierlock doctor --json").json();
+    report["findings"].as_array().unwrap().iter().find(|it| it["id"] == id).cloned()
+}
+
+/// Runs the command in a finding's fix as it is written, which must clear the finding.
+#[track_caller]
+pub fn follow(machine: &Machine, id: &str) -> Value {
+    let found = finding(machine, id).expect(id);
+    let fix = found["fix"].as_str().unwrap();
+    machine.sh(fix.split_once("run `").expect(fix).1.split('`').next().unwrap()).ok();
+    assert_eq!(finding(machine, id), None);
+    found
 }

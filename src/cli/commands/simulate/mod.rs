@@ -7,8 +7,6 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use serde::Deserialize;
-use serde::de::{self, IntoDeserializer};
 use tierlock_config::Preset;
 use tierlock_simulate::{Candidate, Log, Progress, Simulation};
 
@@ -21,16 +19,11 @@ pub struct Args {
     #[arg(value_name = "FILE")]
     logs: Vec<PathBuf>,
     /// A preset to compare; may be repeated
-    #[arg(long, value_name = "NAME", value_parser = preset, value_delimiter = ',')]
+    #[arg(long, value_name = "NAME", value_parser = super::setup::preset, value_delimiter = ',')]
     preset: Vec<Preset>,
     /// A policy file to compare; may be repeated
     #[arg(long, value_name = "FILE")]
     policy: Vec<PathBuf>,
-}
-
-fn preset(name: &str) -> Result<Preset, String> {
-    Preset::deserialize(name.into_deserializer())
-        .map_err(|error: de::value::Error| error.to_string().replace("variant", "preset"))
 }
 
 pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
