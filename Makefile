@@ -5,7 +5,7 @@ OUT    := target/release
 BOOT   := target/boot
 NODE_LINT := target/node/lint/node_modules/.bin
 
-SOURCES  := Cargo.toml Cargo.lock $(shell find src -type f)
+SOURCES  := Cargo.toml Cargo.lock $(shell find src conf/sshd -type f)
 PRODUCT  := $(OUT)/.product
 RIG      := $(OUT)/.rig
 
@@ -14,6 +14,7 @@ RIG      := $(OUT)/.rig
 build: $(PRODUCT)
 
 $(PRODUCT): $(SOURCES)
+	@$(CARGO) --version
 	@scripts/deps build
 	$(CARGO) build --release --locked
 	$(CARGO) build --profile guard --locked -p pam_tierlock_guard
@@ -28,6 +29,7 @@ $(RIG): Cargo.lock $(shell find tests/rig tests/verifier -type f)
 
 # Without the daemon and without optimisation, so that the first run comes soon.
 try:
+	@$(CARGO) --version
 	@scripts/deps build
 	@$(CARGO) build --locked -p pam_tierlock -p tierlock -p tierlock-rig -p pam_verifier
 	@target/debug/try

@@ -1,9 +1,8 @@
 # `make install` and `make uninstall`. With DESTDIR they only copy and remove files.
 
-# libpam and its configuration tools look in fixed folders, whatever PREFIX is.
-PAMDIR ?= $(patsubst %/,%,$(dir $(firstword $(wildcard \
-	/lib/$(shell $(CC) -print-multiarch 2>/dev/null)/security/pam_deny.so \
-	/usr/lib64/security/pam_deny.so) /usr/lib/security/)))
+# libpam looks in a fixed folder beside itself, whatever PREFIX is. A host may have a 32-bit one too.
+LIBPAM = $(firstword $(filter /%/libpam.so.0,$(shell ldd /bin/su $(OUT)/libpam_tierlock.so 2>/dev/null)))
+PAMDIR ?= $(dir $(or $(LIBPAM),$(error libpam is not to be found; set PAMDIR to the folder of pam_unix.so)))security
 FAMILY ?= $(if $(wildcard /usr/share/pam-configs),debian,redhat)
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 SHARE  := $(PREFIX)/share
@@ -30,6 +29,7 @@ FILES = \
 	$(call into,conf/*.toml conf/*.yml conf/nrpe.cfg conf/sudoers,$(DOCDIR)/conf) \
 	$(call into,conf/pam.d/*,$(DOCDIR)/conf/pam.d) \
 	$(call into,conf/sshd/*,$(DOCDIR)/conf/sshd) \
+	$(foreach kind,filter.d jail.d,$(call into,conf/fail2ban/$(kind)/*,$(DOCDIR)/conf/fail2ban/$(kind))) \
 	$(call into,packaging/selinux/*,$(SHARE)/selinux/packages) \
 	$(FILES_$(FAMILY))
 FILES_debian = \
@@ -45,14 +45,17 @@ endef
 .PHONY: install uninstall
 
 install: $(PRODUCT)
-	@$(foreach file,$(FILES),install -D -m $(call part,1,$(file)) $(call part,2,$(file)) "$(DESTDIR)$(call part,3,$(file))"$(newline))
+	@$(foreach file,$(FILES),install -C -D -m $(call part,1,$(file)) $(call part,2,$(file)) "$(DESTDIR)$(call part,3,$(file))"$(newline))
 	@sed -i 's|=/usr/sbin/|=$(PREFIX)/sbin/|' "$(DESTDIR)$(UNITDIR)"/tierlock-*.service
 ifeq ($(DESTDIR),)
 	@if selinuxenabled 2>/dev/null; then semodule -X 200 -i $(SHARE)/selinux/packages/tierlock.cil \
 		&& restorecon -Ri /var/lib/tierlock /var/log/tierlock /run/tierlock; fi
 	@if command -v systemd-sysusers >/dev/null; then systemd-sysusers $(PREFIX)/lib/sysusers.d/tierlock.conf \
 		&& systemd-tmpfiles --create $(PREFIX)/lib/tmpfiles.d/tierlock.conf; fi
-	@echo "Installed. To protect this host, run: sudo $(PREFIX)/bin/tierlock setup enable"
+	@if [ -d /run/systemd/system ]; then systemctl daemon-reload && systemctl try-restart 'tierlock-*.service'; fi
+	@outdated=$$($(PREFIX)/bin/tierlock doctor --upgrade) || echo "$$outdated" >&2
+	@echo "Installed. To protect a server on the internet, run:"
+	@echo "  sudo $(PREFIX)/bin/tierlock setup enable --preset public-server --firewall"
 endif
 
 # A stack that still named the module could shut everyone out, so that stops the removal.

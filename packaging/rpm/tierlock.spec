@@ -8,8 +8,7 @@ Release:  1%{?dist}
 Summary:  PAM module that stops password guessing and spares the owner
 License:  MIT AND OLDAP-2.8
 Requires: pam
-Recommends: authselect
-Suggests: nftables
+Recommends: authselect nftables
 
 %description
 Counts failed logins per account and per remote host, and applies tiered locks.
@@ -30,6 +29,11 @@ systemd-sysusers tierlock.conf || :
 systemd-tmpfiles --create tierlock.conf || :
 systemctl daemon-reload || :
 systemctl try-restart tierlock-broker.service tierlock-firewall.service tierlock-relay.service || :
+if [ "$1" = 1 ]; then
+    echo "tierlock is off. For a server on the internet, run: sudo tierlock setup enable --preset public-server --firewall"
+else
+    outdated=$(/usr/bin/tierlock doctor --upgrade) || echo "$outdated" >&2
+fi
 
 %preun
 # This fails, and so keeps the module, while a stack that is kept by hand still names it.

@@ -1,5 +1,6 @@
 //! The packages and `make install`, each in a throw-away root.
 
+use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::process::Command;
 
@@ -65,7 +66,12 @@ fn the_deb_installs_upgrades_and_purges_with_logins_working_throughout() {
         .sh("test ! -L /etc/systemd/system/multi-user.target.wants/tierlock-firewall.service")
         .ok();
 
-    machine.sh(&format!("dpkg -i {second}")).ok();
+    let holder = "import ctypes, glob, time
+ctypes.CDLL(glob.glob('/lib/*/security/pam_tierlock.so')[0]); print('it is ready', flush=True); time.sleep(600)";
+    let _holder = ready(machine.command("exec python3 -c \"$HOLDER\"").env("HOLDER", holder));
+    let upgrade = machine.sh(&format!("dpkg -i {second}"));
+    assert_has(&upgrade.stderr, "python3 still runs the module from before an upgrade");
+    upgrade.ok();
     assert_eq!(machine.ssh("alice", GUESSER, "password", PASSWORD).code, 255);
     assert_logins_work(&machine);
 
@@ -74,6 +80,29 @@ fn the_deb_installs_upgrades_and_purges_with_logins_working_throughout() {
     machine.ssh("alice", GUESSER, "password", PASSWORD).ok();
     assert_eq!(pam_files(&machine), before);
     machine.sh("test ! -e /var/lib/tierlock && test ! -e /var/log/tierlock").ok();
+
+    machine.write("/etc/security/tierlock.d/zz-observe.toml", "mode = \"observe\"\n");
+    assert_has(machine.sh(&format!("dpkg -i {second}")).ok(), "changed: tierlock is observing");
+    assert_has(
+        machine.sh("tierlock setup enable --preset public-server").ok(),
+        "changed: tierlock is on",
+    );
+}
+
+#[test]
+fn a_rust_that_is_too_old_is_named_with_what_to_install() {
+    let dir = tempfile::tempdir().unwrap();
+    for tool in ["cargo", "rustc"] {
+        let path = dir.path().join(tool);
+        std::fs::write(&path, format!("#!/bin/sh\necho {tool} 1.63.0\n")).unwrap();
+        std::fs::set_permissions(path, PermissionsExt::from_mode(0o755)).unwrap();
+    }
+    let mut make = Command::new("make");
+    make.current_dir(project()).env_clear().env("CARGO_HOME", dir.path());
+    let run = Run::of(make.env("PATH", format!("{}:/usr/bin", dir.path().display())).arg("try"));
+    assert_ne!(run.code, 0);
+    assert_has(&run.stderr, "or later, and this host has rustc 1.63.0");
+    assert_has(&run.stderr, "apt install rustc-web cargo-web");
 }
 
 #[test]
@@ -83,7 +112,6 @@ fn make_install_and_one_command_protect_the_host_and_uninstall_undoes_it() {
     let before = pam_files(&machine);
     make("install").ok();
     assert_eq!(machine.sh("tierlock doctor").code, 1, "nothing is protected yet");
-    assert_has(read("README.md"), "sudo tierlock-setup enable");
     machine.sh("tierlock-setup enable").ok();
 
     machine.sh("install -D /usr/share/doc/tierlock/conf/sshd/10-tierlock.conf -t /etc/ssh/sshd_config.d").ok();
