@@ -17,7 +17,10 @@ fn forbid_root(profile: &str) -> String {
 
 #[track_caller]
 fn assert_stays_off_with_pam_faillock(machine: &Machine) {
-    machine.sh("authselect apply-changes").ok();
+    // authselect 1.2 refuses after a direct edit.
+    machine
+        .sh("authselect apply-changes || authselect select $(authselect current --raw) --force")
+        .ok();
     assert_lacks(lines(machine), "pam_tierlock");
     assert_lacks(selection(machine), "tierlock");
     assert!(su(machine, "alice", PASSWORD));
