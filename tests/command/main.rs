@@ -12,6 +12,7 @@ mod faillock;
 mod help_desk;
 mod import;
 mod journal;
+mod links;
 mod lists;
 mod log;
 mod manual;

@@ -1,4 +1,4 @@
-//! The man pages name every command, flag, key and event.
+//! The man pages name every command, flag, argument and event. `module/policy_file.rs` checks the keys.
 
 use tierlock_tests::*;
 
@@ -42,19 +42,14 @@ fn every_command_and_flag_is_in_its_page() {
 }
 
 #[test]
-fn every_key_argument_and_event_is_in_its_page() {
-    let (reference, events) = (read("docs/configuration.md"), read("src/journal/event/kind.rs"));
-    for (heading, page) in [("Keys", "tierlock.toml.5"), ("Module arguments", "pam_tierlock.8")] {
-        let section =
-            reference.split("\n## ").find(|section| section.starts_with(heading)).unwrap();
-        let cells =
-            section.lines().filter_map(|line| line.strip_prefix("| `")?.split(" | ").next());
-        let names = cells.flat_map(|cell| cell.split(", ")).map(|name| {
-            name.trim_matches('`').split('=').next().unwrap().rsplit('.').next().unwrap()
-        });
-        let page = read(format!("docs/man/{page}"));
-        names.for_each(|name| assert!(page.split_whitespace().any(|word| word == name), "{name}"));
+fn every_argument_and_event_is_in_its_page() {
+    let arguments = "preauth authfail authsucc factor reason conf silent nodelay deny fail_interval \
+        unlock_time even_deny_root admin_group local_users_only root_unlock_time dir audit no_log_info";
+    let page = read("docs/man/pam_tierlock.8");
+    for name in arguments.split(' ') {
+        assert!(page.split_whitespace().any(|word| word == name), "{name}");
     }
+    let events = read("src/journal/event/kind.rs");
     let names: Vec<_> = events
         .lines()
         .filter(|line| line.ends_with(';'))
@@ -63,6 +58,6 @@ fn every_key_argument_and_event_is_in_its_page() {
     assert!(names.len() > 20);
     for name in names {
         assert_has(read("docs/man/tierlock.8"), name);
-        assert_has(read("docs/journal.md"), name);
+        assert_has(read("docs/storage.md"), name);
     }
 }

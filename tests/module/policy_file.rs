@@ -1,6 +1,6 @@
 //! Reading the policy file as people save it, and saying what is wrong with one.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::os::unix::fs::PermissionsExt;
 
 use tierlock_tests::*;
@@ -134,6 +134,31 @@ fn settings(policy: &Value) -> Vec<(String, Value)> {
     policy.as_object().unwrap().iter().flat_map(flatten).collect()
 }
 
+/// Each `section.key` of the man page, with its default if the page states one.
+fn documented_keys() -> BTreeMap<String, Option<String>> {
+    let page = read("docs/man/tierlock.toml.5").replace("\\(dq", "\"").replace("\\&", "");
+    let mut keys = BTreeMap::new();
+    for section in page.split("\n.Sh FILES").next().unwrap().split("\n.Ss ").skip(1) {
+        let heading = section.lines().next().unwrap();
+        let prefix = match heading.starts_with('[') {
+            true => format!("{}.", heading.trim_matches(['[', ']'])),
+            false => String::new(),
+        };
+        for item in section.split("\n.It Cm ").skip(1) {
+            let line = item.lines().next().unwrap();
+            let (names, rest) = line.split_once(" No ").unwrap_or((line, ""));
+            let displayed = || item.split_once("-compact\n")?.1.split("\n.Ed").next();
+            // A list has no entries by default, so the defaults of an entry's keys set nothing.
+            let default =
+                rest.strip_prefix("= ").or_else(displayed).filter(|_| !heading.starts_with("[["));
+            for name in names.split(" , ") {
+                keys.insert(format!("{prefix}{name}"), default.map(String::from));
+            }
+        }
+    }
+    keys
+}
+
 #[test]
 fn the_sample_the_reference_and_the_defaults_agree() {
     let defaults = policy_of("");
@@ -141,19 +166,13 @@ fn the_sample_the_reference_and_the_defaults_agree() {
     let all = settings(&policy_of(sample_with_everything_on()));
     assert!(all.iter().all(|(_, value)| !value.is_null()), "the sample shows every key: {all:?}");
 
-    let reference = read("docs/configuration.md");
-    let keys = reference.split("\n## ").find(|section| section.starts_with("Keys")).unwrap();
-    let rows: Vec<Vec<&str>> = keys
-        .lines()
-        .filter(|line| line.starts_with("| `"))
-        .map(|line| line.split('|').map(str::trim).collect())
-        .collect();
-    let documented: BTreeSet<_> = rows.iter().map(|row| row[1].trim_matches('`')).collect();
-    assert_eq!(documented, all.iter().map(|(key, _)| key.as_str()).collect());
+    let reference = documented_keys();
+    let documented: BTreeSet<_> = reference.keys().collect();
+    assert_eq!(documented, all.iter().map(|(key, _)| key).collect());
 
-    let with_default = rows.iter().filter(|row| row[2].starts_with('`'));
-    let stated: String = with_default
-        .map(|row| format!("{} = {}\n", row[1].trim_matches('`'), row[2].trim_matches('`')))
+    let stated: String = reference
+        .iter()
+        .filter_map(|(key, default)| Some(format!("{key} = {}\n", default.as_ref()?)))
         .collect();
     assert_eq!(policy_of(&stated), defaults);
     for (key, value) in settings(&defaults) {
