@@ -120,3 +120,26 @@ fn an_administrators_lock_drops_at_once() {
     let dropped = Conduct::default().dropped(&[lock], &[], now).unwrap();
     assert_eq!((dropped.reason, dropped.end()), (Administrator, None));
 }
+
+#[test]
+fn conduct_is_remembered_by_name_and_for_two_hours() {
+    let mut bot = Stranger::at_a_locked_root();
+    bot.connect("root", 19);
+    let (conduct, now) = (&bot.conduct, bot.world.now);
+    assert_eq!(["root", "alice"].map(|it| conduct.has_knocked_at(it)), [true, false]);
+    assert_eq!(["119m", "2h"].map(|it| conduct.is_stale(now + span(it))), [false, true]);
+    let dropped = conduct.dropped(&[], &[], now).unwrap();
+    assert_eq!(
+        (dropped.end(), dropped.reason.to_string()),
+        (Some(now + span("1h")), "KNOCKING".into())
+    );
+}
+
+#[test]
+fn an_automatic_lock_that_is_dated_in_the_future_drops_nobody() {
+    let mut bot = Stranger::locked_by(7);
+    bot.connect("root", 7);
+    let (record, now) = (bot.world.records("root", AWAY).source, bot.world.now);
+    let is_dropped = |at| bot.conduct.dropped(&record.locks, &record.failures, at).is_some();
+    assert_eq!([now, now - span("1s")].map(is_dropped), [true, false]);
+}

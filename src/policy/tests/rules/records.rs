@@ -147,3 +147,46 @@ fn a_failure_is_pruned_at_its_horizon_and_a_forgiven_one_after_a_day() {
     });
     assert_eq!(left, [1, 0]);
 }
+
+#[test]
+fn logins_stay_newest_first_and_a_burst_is_one_use() {
+    let mut world = World::new();
+    world.account.familiar_for = span("30h");
+    let uses = ["0s", "59s", "1s", "59m", "1m"].map(|pause| {
+        world.wait(pause);
+        world.succeed("alice", HOME);
+        world.records("alice", HOME).account.logins[0].uses
+    });
+    assert_eq!(uses, [1, 1, 2, 2, 3]);
+
+    let mut logins = Logins::default();
+    for (uid, at) in [(1, 10), (2, 30), (3, 20), (4, 20)] {
+        logins.note(&Source::LocalUser(uid), Time(at));
+    }
+    let order = [2, 4, 3, 1].map(Source::LocalUser);
+    assert_eq!(Vec::from_iter(logins.iter().map(|it| it.source.clone())), order);
+    assert_eq!(Logins::from_iter(logins.iter().cloned()), logins);
+}
+
+#[test]
+fn a_password_change_by_root_lifts_a_lock_with_no_end_but_not_an_administrators() {
+    for (is_by_root, left) in [(false, 2), (true, 1)] {
+        let mut world = World::new();
+        world.account.tiers = vec![tier(1, None, "forever")];
+        world.fail("alice", HOME);
+        world.impose("alice", "1h");
+        let mut record = world.records("alice", HOME).account;
+        record.change_password(is_by_root);
+        assert_eq!(record.tally.locks.len(), left);
+        assert!(record.tally.locks.iter().any(Lock::is_manual));
+    }
+}
+
+#[test]
+fn a_sources_ended_lock_is_handed_over_once() {
+    let mut world = World::new();
+    world.source.tiers = vec![tier(1, None, "1h")];
+    world.fail("alice", HOME);
+    let (mut record, end) = (world.records("alice", HOME).source, world.now + span("1h"));
+    assert_eq!([record.expire(end).len(), record.expire(end).len()], [1, 0]);
+}

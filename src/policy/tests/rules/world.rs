@@ -132,8 +132,8 @@ pub fn failed(attempts: u32) -> Effect {
     Effect::Failed { attempts: Some(attempts) }
 }
 
-pub fn trusted(network: &str) -> Trusted {
-    Trusted { networks: vec![network.to_owned().try_into().unwrap()], ..Trusted::default() }
+pub fn trusted(addresses: &str) -> Trusted {
+    Trusted { networks: vec![network(addresses)], ..Trusted::default() }
 }
 
 impl World {
@@ -173,4 +173,8 @@ impl World {
             it.key_refusal(attempt, standing, now).is_some()
         })
     }
+}
+
+pub fn network(text: &str) -> Network {
+    text.to_owned().try_into().unwrap()
 }
