@@ -32,6 +32,8 @@ use watch::Watch;
 /// The events of a flood are taken together.
 const SHORTEST_TURN: Duration = Duration::from_millis(50);
 const IDLE_TURN: Duration = Duration::from_millis(300);
+/// A search reads all of /proc, and is most of what an idle firewall costs.
+const BETWEEN_PORT_SEARCHES: Duration = Duration::from_secs(5);
 /// The kernel's timeouts do not follow the clock, so a larger step has them set anew.
 const CLOCK_STEP_MS: u64 = 2000;
 
@@ -145,7 +147,7 @@ impl Firewall {
             self.engine = engine;
             self.start_afresh();
         }
-        if !self.port_searches.is_due(Duration::from_secs(1)) {
+        if !self.port_searches.is_due(BETWEEN_PORT_SEARCHES) {
             return;
         }
         let settings = Settings::load().map_err(Into::into);
