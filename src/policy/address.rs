@@ -82,7 +82,8 @@ impl SourcePolicy {
 
     /// The addresses that a login from here makes neighbours.
     pub fn network_of(&self, address: IpAddr) -> Option<Source> {
-        Source::network_of(address).filter(|_| !self.is_shared(address) && !self.is_apart(address))
+        let network = Source::network_of(address).filter(|_| !self.is_shared(address))?;
+        Some(if self.is_apart(address) { self.source_of(address) } else { network })
     }
 
     pub fn is_shared(&self, address: IpAddr) -> bool {

@@ -196,6 +196,7 @@ impl Store {
             }
             let value = work(ledger)?;
             if !ledger.pending_commit.is_empty() {
+                ledger.index_locks()?;
                 ledger.sweep(self.familiar_for)?;
             }
             Ok(value)

@@ -66,13 +66,26 @@ pub fn membership(user: &User, policy: Policy) -> Result<Membership> {
     Ok(Membership { groups, in_directory, aliases })
 }
 
-fn is_in_passwd(name: &str) -> Result<bool> {
-    let path = Path::new("/etc/passwd");
-    let prefix = format!("{name}:");
+pub fn is_in_passwd(name: &str) -> Result<bool> {
+    Ok(second_field("/etc/passwd", name)?.is_some())
+}
+
+/// `None` for an account without a local password, and for anyone but root.
+pub fn password_hash(name: &str) -> Option<Vec<u8>> {
+    let mut hash = second_field("/etc/shadow", name).ok()??;
+    // `usermod -L` adds this.
+    hash.retain(|byte| *byte != b'!');
+    (hash.len() > 1).then_some(hash)
+}
+
+fn second_field(file: &str, name: &str) -> Result<Option<Vec<u8>>> {
+    let path = Path::new(file);
     for line in BufReader::new(File::open(path).during("open", path)?).split(b'\n') {
-        if line.during("read", path)?.starts_with(prefix.as_bytes()) {
-            return Ok(true);
+        let line = line.during("read", path)?;
+        let mut fields = line.split(|byte| *byte == b':');
+        if fields.next() == Some(name.as_bytes()) {
+            return Ok(fields.next().map(<[u8]>::to_vec));
         }
     }
-    Ok(false)
+    Ok(None)
 }

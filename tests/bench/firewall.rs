@@ -42,6 +42,10 @@ pub fn among_many_locks() {
         memory.trim()
     );
 
+    let began = Instant::now();
+    assert_eq!(machine.sh("tierlock check alice --from 198.18.0.2 --key").code, 1);
+    println!("`check` takes {:.1} s", began.elapsed().as_secs_f64());
+
     let as_the_stranger = || {
         let clients = File::open(machine.path("/run/netns/clients")).unwrap();
         setns(clients, CloneFlags::CLONE_NEWNET).unwrap();

@@ -221,12 +221,12 @@ fn a_store_of_a_newer_format_is_left_untouched() {
 #[test]
 fn what_release_0_2_0_knew_under_other_keys_still_holds() {
     let host = host_with_fixture("format-2-0290e69");
+    let users = read(host.path("passwd"));
+    host.write("passwd", users.replace("user4:", "renamed:"));
+    host.login("renamed").from(HOME).assert_refused();
     host.login("user6").from("10.0.0.1").fail(5);
     host.login("user6").from("fd00::2").assert_refused();
     host.login("user5").from("10.0.0.1").fail(5);
     host.login("user5").from("2001:db8:5::2").assert_open();
     host.login("carol").from("198.19.0.9").assert_refused();
-    host.login("user4").from(HOME).assert_refused();
-    host.write("passwd", "renamed:x:2004:2004::/:/bin/sh\n");
-    host.login("renamed").from(HOME).assert_refused();
 }

@@ -40,13 +40,24 @@ fn it_follows_a_rename_and_falls_on_no_other_name_of_the_uid() {
 fn usermod_keeps_it_and_a_new_account_with_the_same_uid_does_not_inherit_it() {
     let Some(machine) = Machine::new() else { return };
     machine.set_policy("delay = { min = 0, max = 0 }");
-    let su = |user: &str| {
-        machine.sh(&format!("echo '{user}:{PASSWORD}' | chpasswd -c SHA512")).ok();
-        machine.sh_as("bob", &format!("echo '{PASSWORD}' | su {user} -c true")).code
-    };
-    machine.sh("useradd -m -u 4000 leaver; tierlock lock leaver").ok();
-    machine.sh("usermod -l renamed -d /home/renamed -m leaver").ok();
+    let set_password = |user: &str| format!("echo '{user}:{PASSWORD}' | chpasswd -c SHA512");
+    let su =
+        |user: &str| machine.sh_as("bob", &format!("echo '{PASSWORD}' | su {user} -c true")).code;
+    machine
+        .sh(&format!("useradd -m -u 4000 leaver; {}; tierlock lock leaver", set_password("leaver")))
+        .ok();
+    machine.sh("sleep 0.1; usermod -l moved -d /run/moved -m leaver").ok();
+    assert_eq!(su("moved"), 1);
+    machine.logged("user=moved uid=4000");
+    assert_has(machine.sh("tierlock log --user moved --json").ok(), "ACCOUNT_LOCKED_MANUAL");
+    machine
+        .sh(&format!("tierlock lock moved; usermod -l renamed moved; {}", set_password("renamed")))
+        .ok();
     assert_eq!(su("renamed"), 1);
-    machine.sh("userdel -r renamed; useradd -m -u 4000 newcomer").ok();
-    assert_eq!(su("newcomer"), 0);
+    for (old, new, home) in [("renamed", "homeless", "-M"), ("homeless", "newcomer", "-m")] {
+        machine
+            .sh(&format!("userdel {old}; useradd {home} -u 4000 {new}; {}", set_password(new)))
+            .ok();
+        assert_eq!(su(new), 0, "{new}");
+    }
 }

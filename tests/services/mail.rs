@@ -58,11 +58,19 @@ fn neither_a_restart_of_dovecot_nor_pam_nologin_turns_a_right_password_into_a_fa
         machine.write("/etc/nologin", "Down for maintenance");
         (0..6).for_each(|_| assert!(!login()));
         assert_eq!(machine.failures("alice"), 0);
-        assert!(!curl(&machine, "imap://127.0.0.1/", "alice", OWNER, "wrong"));
+        assert!(!curl(&machine, "imap://127.0.0.1/", "alice", OWNER, &stack.len().to_string()));
         assert_eq!(machine.failures("alice"), 1);
         machine.sh("rm /etc/nologin").ok();
         assert!(login());
     }
+
+    // As with pam_sss, nothing shows that this verifier has passed.
+    let verifier = "pam_exec.so expose_authtok /bin/grep -q correct";
+    let stack = stacks::RHEL.replacen("pam_unix.so", verifier, 1);
+    machine.write("/etc/pam.d/dovecot", format!("auth required pam_nologin.so\n{stack}"));
+    machine.write("/etc/nologin", "Down for maintenance");
+    (0..6).for_each(|_| assert!(!login()));
+    assert_eq!(machine.failures("alice"), 1);
 }
 
 #[test]

@@ -28,8 +28,9 @@ pub struct Imposed {
 /// In one change.
 pub fn lock(engine: &Engine, order: &Order, actor: &Actor) -> Result<Imposed> {
     let Order { subjects, length, reason, may_shorten } = *order;
-    let target =
-        if let [Subject::Account(_)] = subjects { Target::Account } else { Target::Source };
+    let account =
+        if let [Subject::Account(it)] = subjects { Some((it, engine.mark_of(it))) } else { None };
+    let target = if account.is_some() { Target::Account } else { Target::Source };
     let lock = Lock::manual(target, text::inert(&actor.0), reason.map(text::inert), length, now());
     let is_longer = |held: &Lock| held.is_manual() && held.remaining(lock.since) > length;
     let (locked, longer) = at_once(engine, subjects, |ledger| {
@@ -42,6 +43,7 @@ pub fn lock(engine: &Engine, order: &Order, actor: &Actor) -> Result<Imposed> {
             }
             longer.extend(held.map(|held| (subject.clone(), held)));
         }
+        account.map_or(Ok(()), |(account, mark)| ledger.mark_locked(account, mark))?;
         match subjects.len() == 1 || ledger.leaves_room() {
             true => Ok((locked, longer)),
             false => Err(Fault::Lmdb("so many more locks would leave no room for logins".into())),

@@ -11,11 +11,12 @@ use std::os::fd::{AsRawFd, OwnedFd};
 
 use ipnet::IpNet;
 use netlink_packet_core::{
-    NLM_F_ACK, NLM_F_CREATE, NLM_F_DUMP, NLM_F_EXCL, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload,
+    NLM_F_ACK, NLM_F_CREATE, NLM_F_DUMP, NLM_F_EXCL, NLM_F_REQUEST, NLMSG_DONE, NLMSG_ERROR,
+    NetlinkBuffer, NetlinkMessage, NetlinkPayload, NlasIterator, Parseable,
 };
 use netlink_packet_netfilter::nftables::{
-    DataAttribute, GenAttribute, GenMessage, ListAttribute, NfTablesMessage,
-    SetElementAttribute as Attribute, SetElementFlags, SetElementList, SetElementMessage,
+    DataAttribute, GenMessage, ListAttribute, NfTablesMessage, SetElementAttribute as Attribute,
+    SetElementFlags, SetElementList, SetElementMessage,
 };
 use netlink_packet_netfilter::none::ControlMessage;
 use netlink_packet_netfilter::{
@@ -28,6 +29,9 @@ use tierlock_system::now;
 /// A message holds 64 KiB at most, and a container may not enlarge its socket's buffer.
 const NETWORKS_PER_BATCH: usize = 500;
 const NFTABLES: u16 = libc::NFNL_SUBSYS_NFTABLES as u16;
+
+const NFTA_GEN_ID: u16 = 1;
+const NFTA_SET_ELEM_LIST_ELEMENTS: u16 = 3;
 
 type Element = Vec<Attribute>;
 
@@ -49,11 +53,8 @@ impl Sets {
     pub fn others_changes(&mut self) -> io::Result<u32> {
         let request = NfTablesMessage::GetGen(GenMessage { attributes: Vec::new() });
         let mut generation = 0;
-        self.exchange(&encode(request, NLM_F_ACK), |answer| {
-            let NfTablesMessage::NewGen(answer) = answer else { return };
-            if let Some(GenAttribute::Id(id)) = answer.attributes.first() {
-                generation = *id;
-            }
+        self.exchange(&encode(request, NLM_F_ACK), NFTA_GEN_ID, |id| {
+            generation = id.try_into().map_or(0, u32::from_be_bytes);
         })?;
         Ok(generation.wrapping_sub(self.commits))
     }
@@ -71,8 +72,8 @@ impl Sets {
         let (mut starts, mut ends) = (Vec::new(), BTreeSet::new());
         for is_ipv4 in [true, false] {
             let request = NfTablesMessage::GetSetElement(message(is_ipv4, Vec::new()));
-            self.exchange(&encode(request, NLM_F_DUMP), |answer| {
-                for (address, dropped) in elements_in(answer).filter_map(|it| read(&it)) {
+            self.exchange(&encode(request, NLM_F_DUMP), NFTA_SET_ELEM_LIST_ELEMENTS, |list| {
+                for (address, dropped) in elements_in(list).filter_map(|it| read(&it)) {
                     match dropped {
                         Some(dropped) => starts.push((address, dropped)),
                         None => _ = ends.insert(address),
@@ -104,14 +105,16 @@ impl Sets {
                 encode(kind(message(batch[0].0.addr().is_ipv4(), elements)), flags | NLM_F_ACK),
                 encode(ControlMessage::BatchEnd, 0),
             ];
-            self.exchange(&transaction.concat(), drop)?;
+            self.exchange(&transaction.concat(), 0, |_| ())?;
             self.commits = self.commits.wrapping_add(1);
         }
         Ok(())
     }
 
-    /// The kernel has its answer ready when a call returns, so nothing here waits.
-    fn exchange(&self, request: &[u8], mut take: impl FnMut(NfTablesMessage)) -> io::Result<()> {
+    /// Gives `take` the answers' attributes of one kind. The kernel has them ready when a call
+    /// returns, so nothing here waits.
+    fn exchange(&self, request: &[u8], kind: u16, mut take: impl FnMut(&[u8])) -> io::Result<()> {
+        let garbled = |error| io::Error::other(format!("{error}"));
         socket::send(self.socket.as_raw_fd(), request, MsgFlags::empty())?;
         let mut buffer = vec![0; 1 << 16];
         loop {
@@ -119,17 +122,19 @@ impl Sets {
                 socket::recv(self.socket.as_raw_fd(), &mut buffer, MsgFlags::MSG_DONTWAIT)?;
             let mut rest = &buffer[..length];
             while !rest.is_empty() {
-                let answer = NetlinkMessage::<NetfilterMessage>::deserialize(rest);
-                let answer = answer.map_err(|error| io::Error::other(error.to_string()))?;
-                rest = rest.get(answer.header.length.next_multiple_of(4) as usize..).unwrap_or(&[]);
-                match answer.payload {
-                    NetlinkPayload::InnerMessage(NetfilterMessage {
-                        inner: NetfilterMessageInner::NfTables(answer),
-                        ..
-                    }) => take(answer),
-                    NetlinkPayload::Error(it) if it.code.is_some() => return Err(it.to_io()),
-                    _ => return Ok(()),
+                let answer = NetlinkBuffer::new_checked(rest).map_err(garbled)?;
+                if matches!(answer.message_type(), NLMSG_DONE | NLMSG_ERROR) {
+                    let last =
+                        NetlinkMessage::<NetfilterMessage>::deserialize(rest).map_err(garbled)?;
+                    return match last.payload {
+                        NetlinkPayload::Error(it) if it.code.is_some() => Err(it.to_io()),
+                        _ => Ok(()),
+                    };
                 }
+                // Netfilter's own header comes first.
+                let attributes = NlasIterator::new(answer.payload().get(4..).unwrap_or(&[]));
+                attributes.flatten().filter(|it| it.kind() == kind).for_each(|it| take(it.value()));
+                rest = rest.get(answer.length().next_multiple_of(4) as usize..).unwrap_or(&[]);
             }
         }
     }
@@ -180,16 +185,12 @@ fn comment(reason: DropReason) -> Vec<u8> {
     [&[0, text.len() as u8], text.as_bytes()].concat()
 }
 
-fn elements_in(answer: NfTablesMessage) -> impl Iterator<Item = Element> {
-    let attributes = match answer {
-        NfTablesMessage::NewSetElement(message) => message.attributes,
-        _ => Vec::new(),
-    };
-    let lists = attributes.into_iter().flat_map(|attribute| match attribute {
-        SetElementList::Elements(list) => list,
-        _ => Vec::new(),
-    });
-    lists.filter_map(|it| if let ListAttribute::Element(it) = it { Some(it) } else { None })
+/// One by one, since the crate formats a whole list for each element that it parses from one.
+fn elements_in(list: &[u8]) -> impl Iterator<Item = Element> {
+    NlasIterator::new(list).flatten().filter_map(|it| match ListAttribute::parse(&it) {
+        Ok(ListAttribute::Element(element)) => Some(element),
+        _ => None,
+    })
 }
 
 /// The address, and the drop that begins there unless it is an end.

@@ -114,6 +114,7 @@ impl Installed {
 }
 
 /// Only the first packet of a connection is dropped, which takes no connection tracking.
+/// By default the kernel would look through a whole set for ended drops at nearly every change.
 fn definition(guarded: &Guarded) -> String {
     let chain = |hook: &str, priority: &str, ports: &Ports| {
         let is_new = format!("tcp dport {{ {ports} }} tcp flags & (syn | ack) == syn");
@@ -131,8 +132,8 @@ fn definition(guarded: &Guarded) -> String {
     let forwarded = chain("prerouting", "mangle - 1", &guarded.forwarded);
     format!(
         "table inet tierlock {{
-            set locked4 {{ type ipv4_addr; flags interval, timeout; }}
-            set locked6 {{ type ipv6_addr; flags interval, timeout; }}
+            set locked4 {{ type ipv4_addr; flags interval, timeout; gc-interval 30s; }}
+            set locked6 {{ type ipv6_addr; flags interval, timeout; gc-interval 30s; }}
             {own}{forwarded}
         }}\n"
     )

@@ -1,5 +1,6 @@
 //! The steps that record how a login ended.
 
+use std::path::Path;
 use std::time::Duration;
 
 use tierlock_config::ShowRemaining;
@@ -11,6 +12,8 @@ use tierlock_system::now;
 use super::events::label_failure;
 use super::{Failed, Login, Proof, Verdict, queue};
 
+/// While one exists, pam_nologin has RHEL's stack report a right password as wrong.
+const NOLOGIN: [&str; 2] = ["/etc/nologin", "/run/nologin"];
 const AN_INSTANT: Duration = Duration::from_millis(1);
 
 impl Login {
@@ -47,13 +50,15 @@ impl Login {
         let token = failed.token.filter(|_| failed.guess.factor == Factor::Password)?;
         let parts = [b"repeat", self.attempt.account.name.as_bytes(), &token.to_le_bytes()];
         let digest = || self.engine.secret().hash(&parts) as u32;
-        if failed.guess.is_unreported {
-            // It may have been right, and a later module said no. So one byte is all that is kept.
-            return self.stands(Standing::is_known).then(|| digest() & 0xff);
+        // It may have been right, and another module said no. So one byte is all that is kept.
+        let is_closed = || NOLOGIN.iter().any(|file| Path::new(file).exists());
+        if (failed.guess.is_unreported || is_closed()) && self.stands(Standing::is_known) {
+            return Some(digest() & 0xff);
         }
         // Behind sshd's masking, repeats could be seen only for names that exist. So there they are
         // free only at a source that has logged in, and knows that already.
         let is_free = !self.engine.config.account.count_repeats
+            && !failed.guess.is_unreported
             && (!self.masks_passwords || self.stands(|it| it.has_logged_in));
         is_free.then(digest)
     }

@@ -60,10 +60,26 @@ pub fn mark(log: &mut Log) {
     log.most_guessed = most_guessed(log);
 }
 
-/// Judges one address by its first login. A key cannot be guessed.
+/// Judges each account's first login from one address. A key cannot be guessed.
 fn break_in(log: &Log, history: &[&Attempt]) -> Option<BreakIn> {
-    let (before, rest) = history.split_at(history.iter().position(|it| it.is_login())?);
-    let (login, after) = rest.split_first().filter(|(login, _)| login.outcome == Outcome::Right)?;
+    let (mut known, mut before) = (HashSet::new(), Vec::new());
+    for (place, &attempt) in history.iter().enumerate() {
+        if !attempt.is_login() {
+            // An owner's stale password is no guess.
+            before.extend((!known.contains(&attempt.account)).then_some(attempt));
+            continue;
+        }
+        let is_new = known.insert(attempt.account) && attempt.outcome == Outcome::Right;
+        let found = is_new.then(|| judge(log, &before, attempt, &history[place + 1..])).flatten();
+        if found.is_some() {
+            return found;
+        }
+        before.clear();
+    }
+    None
+}
+
+fn judge(log: &Log, before: &[&Attempt], login: &Attempt, after: &[&Attempt]) -> Option<BreakIn> {
     // A bot that works down a list may be lucky early, and then goes on.
     let is_amid_other_names = before.iter().any(|it| it.account != login.account);
     let after = after.iter().take_while(|it| is_amid_other_names && !it.is_login());

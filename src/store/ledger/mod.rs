@@ -122,10 +122,7 @@ impl<'a> Ledger<'a> {
         record.claim(account.uid);
         record.redate(self.clock);
         let ended = record.expire(self.now);
-        // Earlier releases kept an administrator's lock by name alone.
-        if !stored.is_empty()
-            && (record != stored || record.tally.locks.iter().any(Lock::is_manual))
-        {
+        if !stored.is_empty() && record != stored {
             self.put_account(account, scope, &record)?;
             self.notice(Subject::Account(account.clone()), scope, ended);
         }

@@ -103,6 +103,9 @@ fn typos_a_key_and_an_address_that_had_logged_in_before_are_no_break_in() {
     assert_eq!(break_ins(invented_names(0..40, 1) + &key(&minute(40), "root", STRANGER)), 0);
     assert_eq!(break_ins(login(0) + &invented_names(1..40, 1) + &login(40)), 0);
     assert_eq!(break_ins(wrong(30, &minute(0), "root", STRANGER) + &login(1)), 1);
+    let another = right(&minute(50), "admin", STRANGER);
+    assert_eq!(break_ins(login(0) + &invented_names(1..40, 1) + &another), 1);
+    assert_eq!(break_ins(login(0) + &wrong(30, &minute(1), "root", STRANGER) + &another), 0);
     assert_eq!(break_ins(invented_names(0..2, 1) + &login(2) + &invented_names(3..40, 1)), 1);
 }
 

@@ -79,7 +79,7 @@ pub fn run(options: &Options, command: &Command) -> Result<ExitCode> {
         true => doctor::examine(options, &doctor::Args::default())?,
         false => Vec::new(),
     };
-    let summary = choices.map_or(Vec::new(), |it| summary(&outcome, it, is_dry_run));
+    let summary = choices.map_or(Vec::new(), |it| summary(&outcome, it));
     let is_held_back = choices.is_some_and(|it| !it.observe && !outcome.config.is_enforcing());
     let ending = Ending { outcome: &outcome, findings, summary, is_dry_run, is_held_back };
     if options.json { ending.print_json() } else { ending.print() }?;
@@ -90,10 +90,9 @@ pub fn run(options: &Options, command: &Command) -> Result<ExitCode> {
     Ok(ExitCode::from(u8::from(outcome.error().is_some())))
 }
 
-fn summary(outcome: &Outcome, choices: Choices, is_dry_run: bool) -> Vec<String> {
+fn summary(outcome: &Outcome, choices: Choices) -> Vec<String> {
     let config = &outcome.config;
-    let has_firewall = Report::read(config).is_some()
-        || (is_dry_run && choices.firewall && setup::is_systemd_running());
+    let has_firewall = choices.firewall || Report::read(config).is_some();
     let mut lines = setup::summary(config, has_firewall);
     if !outcome.stacks().services_with("faillock").is_empty() {
         lines.push("pam_faillock stays in force, and can still lock the owner out.".into());

@@ -190,3 +190,12 @@ fn a_sources_ended_lock_is_handed_over_once() {
     let (mut record, end) = (world.records("alice", HOME).source, world.now + span("1h"));
     assert_eq!([record.expire(end).len(), record.expire(end).len()], [1, 0]);
 }
+
+#[test]
+fn the_list_of_logins_fills_to_its_cap_and_no_further() {
+    let mut logins = Logins::default();
+    for number in 1..=40 {
+        logins.note(&Source::LocalUser(number), Time(number.into()));
+        assert_eq!(logins.len(), Logins::MOST.min(number as usize));
+    }
+}
