@@ -2,6 +2,7 @@
 
 mod damage;
 mod disks;
+mod engine;
 mod flood;
 mod guest;
 mod killed;
