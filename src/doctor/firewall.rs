@@ -3,9 +3,11 @@
 use std::path::Path;
 
 use nix::unistd::geteuid;
+use tierlock_admin::calls::Call;
 use tierlock_admin::firewall::{self, Drops, Guarded, Ports, Report, SETTINGS_PATH, Settings};
-use tierlock_admin::sshd;
+use tierlock_admin::{ask, sshd};
 use tierlock_config::Config;
+use tierlock_engine::Engine;
 use tierlock_stack::{Finding, Stacks};
 
 const ENABLED: &str = "/etc/systemd/system/multi-user.target.wants/tierlock-firewall.service";
@@ -31,6 +33,16 @@ pub fn check(config: &Config, stacks: &Stacks) -> Vec<Finding> {
     let planned = settings.ok().map(|it| it.guarded(&Ports::default(), &configured));
     findings.extend(report.map(|it| it.guarded).or(planned).and_then(|it| unguarded_ports(&it)));
     findings
+}
+
+pub fn stopped(engine: &Engine) -> Option<Finding> {
+    let is_at_work = || match engine.config.is_in_reach() {
+        true => Report::read(&engine.config).is_some_and(|it| it.fault.is_none()),
+        false => matches!(ask::broker::<Option<usize>>(engine, &Call::CountDropped), Ok(Some(_))),
+    };
+    let problem = "the firewall is enabled but not at work, so nobody is dropped";
+    (Path::new(ENABLED).is_symlink() && !is_at_work())
+        .then(|| Finding::fault("firewall", problem, START))
 }
 
 fn absence(config: &Config, is_enabled: bool) -> Option<Finding> {

@@ -19,8 +19,8 @@ use std::path::Path;
 pub use doubts::doubts;
 use tierlock_config::Loaded;
 use tierlock_engine::Engine;
-use tierlock_stack::Stacks;
 pub use tierlock_stack::{Finding, Severity};
+use tierlock_stack::{Stacks, judge};
 
 pub use services::outdated::check as outdated_modules;
 
@@ -35,6 +35,19 @@ pub struct Patient<'a> {
     pub relay_conf: &'a Path,
     /// The stacks and the policy are those that this host's programs use.
     pub is_this_host: bool,
+}
+
+/// The faults that leave this host's logins unguarded. Finding them takes no privilege.
+pub fn gaps(engine: &Engine, stacks: &Stacks) -> Vec<Finding> {
+    let mut findings = judge::check(stacks, engine.config.is_enforcing());
+    findings.extend(sshd_faults());
+    findings.extend(firewall::stopped(engine));
+    findings.retain(Finding::is_fault);
+    findings
+}
+
+pub fn sshd_faults() -> impl Iterator<Item = Finding> {
+    sshd::check(tierlock_admin::sshd::CONFIG.as_ref()).into_iter().filter(Finding::is_fault)
 }
 
 /// Faults come first.

@@ -16,8 +16,11 @@ pub fn summary(config: &Config, has_firewall: bool) -> Vec<String> {
         let items: String = items.iter().map(|item| format!("\n- {item}")).collect();
         (!items.is_empty()).then(|| format!("{heading}:{items}"))
     };
-    let has_exceptions = !config.trusted.is_empty() || config.overrides.iter().any(|it| !it.exempt);
-    let exceptions = "The policy's [[trusted]] and [[override]] entries make exceptions to this.";
+    let has_exceptions = !config.trusted.is_empty()
+        || config.overrides.iter().any(|it| !it.exempt)
+        || !(config.source.shared.is_empty() && config.account.shared.is_empty());
+    let exceptions =
+        "The policy's [[trusted]], [[override]] and `shared` entries make exceptions to this.";
     let parts = [
         list("Who can be locked out", exposed(config, has_firewall)),
         list("Who cannot", spared(config, has_firewall)),
@@ -35,7 +38,9 @@ fn exposed(config: &Config, has_firewall: bool) -> Vec<String> {
     let mut items = Vec::new();
     if let Some(failures) = fewest(source.tiers.iter().chain(&source.stranger_tiers)) {
         let drops = if has_firewall { " The firewall drops one that goes on." } else { "" };
-        items.push(format!("An address that guesses, {}.{drops}", after(failures)));
+        let is_any = fewest(&source.tiers) == Some(failures) || !account.spare_familiar;
+        let whose = if is_any { "An" } else { "A stranger's" };
+        items.push(format!("{whose} address that guesses, {}.{drops}", after(failures)));
     }
     if !account.spare_familiar {
         let everywhere = by_strangers.map(after).map(|after| {
@@ -47,7 +52,7 @@ fn exposed(config: &Config, has_firewall: bool) -> Vec<String> {
         format!("A user at an address that is new to the account, {after} from strangers.")
     }));
     items.extend(usual.map(after).map(|after| {
-        format!("A user at a known address or network, or on this host, {after} from there.")
+        format!("A user at a known address, in known or private networks, or on this host, {after} from there.")
     }));
     items
 }
@@ -56,7 +61,7 @@ fn spared(config: &Config, has_firewall: bool) -> Vec<String> {
     let account = &config.account;
     let owner = format!(
         "The owner, by guesses from elsewhere: the console stays open, and so does each address \
-         that the account has logged in from within {}.",
+         that the account has logged in from with a password within {}.",
         account.familiar_for
     );
     let keys = match has_firewall {

@@ -2,7 +2,7 @@
 
 use tierlock_config::{Args, Setup};
 
-use super::{Entry, Role, Stacks, is_login_service};
+use super::{Entry, Line, Role, Stacks, is_login_service};
 
 /// The arguments that some services give the module.
 pub struct Usage {
@@ -39,12 +39,13 @@ impl Stacks {
         !names.is_empty() && names.iter().all(is_read) && !self.has_tierlock()
     }
 
-    /// Whether this phase of the service is known to run without tierlock.
+    /// Whether this phase of the service is known to run without tierlock, or without its file.
     pub fn lacks_tierlock(&self, service: &str, phase: &str) -> bool {
         // libpam falls back on `other`.
         let names = [service.to_lowercase(), "other".into()].into_iter();
         let mut own = names.filter(|it| self.find(it).is_some()).map(|it| self.read(&it, phase));
         let entries = own.find(|it| !it.as_ref().is_ok_and(Vec::is_empty)).and_then(Result::ok);
-        entries.is_some_and(|it| Entry::lines(&it).iter().all(|line| line.role() != Role::Tierlock))
+        let runs = |line: &&Line| line.role() == Role::Tierlock && line.file.is_some();
+        entries.is_some_and(|it| !Entry::lines(&it).iter().any(runs))
     }
 }

@@ -155,7 +155,7 @@ fn monitor_answers_as_a_plugin() {
 
 #[test]
 fn the_group_tierlock_gets_the_true_answer_and_anyone_else_a_refusal() {
-    let Some(machine) = Machine::new() else { return };
+    let Some(machine) = Machine::enabled() else { return };
     machine.sh("groupadd -f tierlock; useradd -UG tierlock nagios; tierlock lock alice").ok();
     let sample = read(machine.path("/usr/share/doc/tierlock/conf/nrpe.cfg"));
     let plugin = sample.split_once("command[check_tierlock]=").unwrap().1;
@@ -210,4 +210,36 @@ fn the_shipped_sudoers_line_lets_a_help_desk_unlock_and_nothing_else() {
     }
     assert_eq!(locked(), 0);
     assert_has(machine.logged("event=ACCOUNT_UNLOCKED_MANUAL"), " by=desk");
+}
+
+#[test]
+fn neither_monitor_nor_check_nor_setup_calls_an_unguarded_host_well() {
+    let Some(machine) = Machine::enabled() else { return };
+    machine.sh("groupadd -f tierlock; useradd -UG tierlock nagios; tierlock lock bob").ok();
+    let _broker = ready(&mut machine.command("exec tierlockd broker"));
+    let monitor = || {
+        let [root, nagios] =
+            ["root", "nagios"].map(|it| machine.sh_as(it, "tierlock monitor -w 2"));
+        assert_eq!((root.code, &root.stdout), (nagios.code, &nagios.stdout));
+        root.stdout
+    };
+    let check = || machine.sh("tierlock check bob --from 192.0.2.9");
+    assert_has(monitor(), "TIERLOCK OK");
+
+    machine.write("/etc/ssh/sshd_config", "UsePAM no\n");
+    assert_has(monitor(), "CRITICAL - sshd does not use PAM");
+    for flag in ["", "--dry-run"] {
+        assert_has(
+            machine.sh(&format!("tierlock setup enable {flag}")).ok(),
+            "Until the faults above",
+        );
+    }
+    machine.sh("rm /etc/ssh/sshd_config; tierlock setup enable --firewall").ok();
+    assert_has(monitor(), "CRITICAL - the firewall is enabled but not at work");
+
+    machine.write("/etc/pam.d/sshd", "auth required pam_unix.so\n");
+    assert_has(check().stderr, "the lock holds only at other services");
+    machine.sh("rm $(find /usr/lib -name pam_tierlock.so)").ok();
+    assert_has(monitor(), "CRITICAL");
+    assert_has(check().ok(), "open");
 }

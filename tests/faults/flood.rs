@@ -34,7 +34,8 @@ fn flood(attempts: u32, from: &str) {
     assert_eq!(floods.iter_mut().map(Session::passed).sum::<u32>(), 0);
 
     host.set_policy(policy);
-    host.wait("1m");
+    let later = std::time::SystemTime::now() + std::time::Duration::from_secs(61);
+    host.set_time(&humantime::format_rfc3339_seconds(later).to_string());
     (0..16).for_each(|n| drop(host.login(format!("user{n}")).at_console().wrong()));
     let evicted: Vec<_> =
         host.events("LOCKS_EVICTED").iter().map(|it| it["count"].as_u64().unwrap()).collect();

@@ -71,10 +71,19 @@ pub fn run(options: &Options, args: &Args) -> Result<ExitCode> {
     let is_blind =
         || engine.config.on_error != OnError::Deny && !broker::is_answering(&engine.config);
     let phase = if args.key { "account" } else { "auth" };
-    let stacks = options.telling_stacks().filter(|_| args.service.is_some());
+    let stacks = options.telling_stacks();
+    let lacks = |service: &str| stacks.as_ref().is_some_and(|it| it.lacks_tierlock(service, phase));
+    let absence = format!("tierlock is not in the {phase} stack of {}", output::inert(service));
+    // Unless a service was named, the lock holds if any service obeys it.
+    let holds_elsewhere = || {
+        args.service.is_none()
+            && stacks.iter().flat_map(|it| it.login_services()).any(|it| !lacks(&it))
+    };
     let unguarded = match () {
-        () if stacks.is_some_and(|it| it.lacks_tierlock(service, phase)) => {
-            Some(format!("tierlock is not in the {phase} stack of {}", output::inert(service)))
+        () if lacks(service) && !holds_elsewhere() => Some(absence),
+        () if lacks(service) && verdict.lock.is_some() => {
+            output::warn(format_args!("{absence}, so the lock holds only at other services"));
+            None
         }
         () if needs_broker && is_blind() => {
             Some("the broker is not running, so a program without privilege sees no lock".into())

@@ -1,13 +1,13 @@
 //! `tierlock doctor`
 
 use std::io::IsTerminal;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anstyle::AnsiColor;
 use anyhow::{Result, ensure};
 use serde_json::json;
-use tierlock_config::{Config, DEFAULT_PATH};
+use tierlock_config::Config;
 use tierlock_doctor::{Finding, Patient, Severity};
 use tierlock_system::text;
 
@@ -48,7 +48,7 @@ pub fn examine(options: &Options, args: &Args) -> Result<Vec<Finding>> {
             .relay_conf
             .as_deref()
             .unwrap_or(tierlock_relay_config::DEFAULT_PATH.as_ref()),
-        is_this_host: options.pam_dir.is_none() && options.conf() == Path::new(DEFAULT_PATH),
+        is_this_host: options.is_this_host(),
     }))
 }
 

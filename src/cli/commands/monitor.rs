@@ -78,8 +78,13 @@ fn examine(
             .extend((!engine.config.is_enforcing()).then(|| "observe mode refuses nobody".into()));
     }
     troubles.extend(Config::load(options.conf()).complaint());
+    let gaps = options
+        .is_this_host()
+        .then(|| tierlock_doctor::gaps(&stores[0].0.engine, &options.stacks()));
+    let gap = gaps.into_iter().flatten().next();
+    troubles.extend(gap.iter().map(|it| format!("{} (see `tierlock doctor`)", it.problem)));
     let state = match accounts {
-        _ if accounts >= *critical => State::Critical,
+        _ if accounts >= *critical || gap.is_some() => State::Critical,
         _ if accounts >= *warning || !troubles.is_empty() => State::Warning,
         _ => State::Ok,
     };

@@ -21,6 +21,11 @@ impl Options {
         self.conf.as_deref().unwrap_or(Path::new(DEFAULT_PATH))
     }
 
+    /// The stacks and the policy are those that this host's programs use.
+    pub fn is_this_host(&self) -> bool {
+        self.pam_dir.is_none() && self.conf() == Path::new(DEFAULT_PATH)
+    }
+
     pub fn stacks(&self) -> Stacks {
         Stacks::new(self.pam_dir.as_deref())
     }

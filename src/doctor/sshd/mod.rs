@@ -8,7 +8,8 @@ use tierlock_admin::sshd::{self, Setting};
 use tierlock_stack::Finding;
 
 pub fn check(config: &Path) -> Vec<Finding> {
-    if !config.exists() {
+    // Some systems let only root read it.
+    if std::fs::File::open(config).is_err() {
         return Vec::new();
     }
     let settings = sshd::settings(config);

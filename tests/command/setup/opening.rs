@@ -90,7 +90,7 @@ fn a_firewall_that_cannot_run_is_never_called_on() {
     // systemd is installed, and does not run.
     let text = machine.sh("mv /root/nft /usr/sbin; tierlock setup enable --firewall").ok();
     assert_has(&text, "the firewall is enabled but not running");
-    assert_lacks(&text, "The firewall drops");
+    assert_has(&text, "Until the faults above are mended");
     assert!(
         text.ends_with("changed: tierlock is on, but `tierlock doctor` finds 1 fault\n"),
         "{text}"

@@ -53,7 +53,7 @@ pub fn what_happened(event: &Event) -> String {
         Kind::SuccessAfterFailures => format!("logged in after {}", count(attempts, "failure")),
         Kind::LocksEvicted => "a flood has pushed running locks out of the store".into(),
         Kind::NeighboursNoted => {
-            "this network is now known: guesses from elsewhere cannot lock it out".into()
+            "this network is now known: guesses from strangers cannot lock it out".into()
         }
         Kind::NewSource => format!("first login from this {place}"),
         Kind::LoginFailed if attempts > 1 => format!("{}, {attempts} so far", failure(event)),

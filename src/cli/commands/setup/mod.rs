@@ -77,9 +77,16 @@ pub fn run(options: &Options, command: &Command) -> Result<ExitCode> {
     let choices = choices.filter(|_| outcome.faults.is_empty());
     let findings = match choices.is_some() && !is_dry_run {
         true => doctor::examine(options, &doctor::Args::default())?,
-        false => Vec::new(),
+        // A dry run changes no setting of sshd's, so what is wrong there would stay.
+        false => Vec::from_iter(choices.iter().flat_map(|_| tierlock_doctor::sshd_faults())),
     };
-    let summary = choices.map_or(Vec::new(), |it| summary(&outcome, it));
+    let mut summary = choices.map_or(Vec::new(), |it| summary(&outcome, it));
+    if findings.iter().any(|it| it.is_fault()) {
+        summary.insert(
+            0,
+            "Until the faults above are mended, the following does not hold everywhere.".into(),
+        );
+    }
     let is_held_back = choices.is_some_and(|it| !it.observe && !outcome.config.is_enforcing());
     let ending = Ending { outcome: &outcome, findings, summary, is_dry_run, is_held_back };
     if options.json { ending.print_json() } else { ending.print() }?;
