@@ -5,6 +5,7 @@
 
 mod arguments;
 mod document;
+mod error;
 mod faillock;
 mod file;
 mod load;
@@ -27,11 +28,11 @@ use tierlock_policy::{AccountPolicy, Distributed, Override, Policy, SourcePolicy
 
 pub use arguments::{Args, Position, Setup};
 pub use document::{Document, drop_ins};
+pub use error::{ConfigError, Invalid};
 pub use faillock::FaillockOptions;
 pub use file::{ensure_only_root_writes, read_file};
 pub use load::Loaded;
 pub use presets::Preset;
-pub use syntax::{ConfigError, Invalid};
 
 pub const DEFAULT_PATH: &str = "/etc/security/tierlock.toml";
 pub const DEFAULT_STATE_DIR: &str = "/var/lib/tierlock";

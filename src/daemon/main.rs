@@ -4,25 +4,25 @@
 #![forbid(unsafe_code)]
 
 mod broker;
+mod files;
 mod firewall;
 mod fleet;
 mod follow;
 mod limit;
 mod log;
+mod mutex;
 mod program;
 mod relay;
 mod state;
 
-use std::path::PathBuf;
 use std::process::ExitCode;
-use std::sync::Arc;
 
 use clap::{Parser, Subcommand};
 use signal_hook::consts::SIGHUP;
 use signal_hook::iterator::Signals;
 use tierlock_config::{Config, DEFAULT_PATH};
-use tierlock_engine::Engine;
-use tierlock_relay_config as settings;
+
+use files::Files;
 
 /// tierlock's firewall, alerts, self-service unlock, fleets and screen lockers. Runs in the foreground.
 #[derive(Parser)]
@@ -32,16 +32,6 @@ struct Cli {
     files: Files,
     #[command(subcommand)]
     part: Part,
-}
-
-#[derive(Clone, clap::Args)]
-struct Files {
-    /// Policy file
-    #[arg(long, global = true, value_name = "FILE", default_value = DEFAULT_PATH)]
-    conf: PathBuf,
-    /// Contacts, endpoints and secrets
-    #[arg(long, global = true, value_name = "FILE", default_value = settings::DEFAULT_PATH)]
-    relay_conf: PathBuf,
 }
 
 #[derive(Subcommand)]
@@ -56,13 +46,6 @@ enum Part {
         #[arg(long, value_name = "PORT", value_parser = clap::value_parser!(u16).range(1..))]
         port: Vec<u16>,
     },
-}
-
-impl Files {
-    /// With the policy that a login would get now.
-    fn engine(&self) -> Arc<Engine> {
-        Engine::new(Config::load(&self.conf).config, log::write).into()
-    }
 }
 
 fn main() -> ExitCode {
@@ -109,9 +92,4 @@ fn check_policy_at_hangup(files: &Files) -> anyhow::Result<()> {
         }
     });
     Ok(())
-}
-
-/// A panic ends the process, so no lock is ever seen poisoned.
-fn locked<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }

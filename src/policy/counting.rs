@@ -175,11 +175,6 @@ impl AccountRecord {
         )
     }
 
-    /// Whether the failure still counts toward the first tier.
-    pub fn is_counting(&self, failure: &Failure<Source>, rules: &Rules, now: Time) -> bool {
-        self.row_of(failure, rules, now).contains(&failure)
-    }
-
     pub fn counters(&self, rules: &Rules, now: Time) -> Vec<Counter> {
         let kinds: BTreeSet<_> =
             self.tally.failures.iter().map(|it| (&it.party, it.factor)).collect();

@@ -14,6 +14,7 @@ mod reach;
 mod run_folders;
 mod spill;
 mod store;
+mod walk;
 
 pub use fault::{Fault, Result};
 pub use file::{CAPACITY, FORMAT, Stamp, data_path, set_aside_files, verify};

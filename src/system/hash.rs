@@ -7,7 +7,7 @@ use std::path::Path;
 
 use siphasher::sip::SipHasher24;
 
-use crate::files;
+use crate::{files, random};
 
 pub struct Secret([u8; 16]);
 
@@ -55,12 +55,4 @@ impl Secret {
 /// A hash without a key: a checksum, or a stand-in for a secret that never leaves memory.
 pub fn fingerprint(parts: &[&[u8]]) -> u64 {
     Secret([0; 16]).hash(parts)
-}
-
-/// From the kernel. Where a sandbox forbids that, the clock keeps a login from failing over it.
-pub fn random() -> u64 {
-    getrandom::u64().unwrap_or_else(|_| {
-        let time = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
-        fingerprint(&[&time.to_le_bytes(), &std::process::id().to_le_bytes()])
-    })
 }

@@ -10,11 +10,13 @@ mod fault;
 pub mod files;
 mod hash;
 pub mod links;
+mod random;
 pub mod text;
 pub mod users;
 
 pub use fault::{During, Fault, Result, is_starvation};
-pub use hash::{Secret, fingerprint, random};
+pub use hash::{Secret, fingerprint};
+pub use random::random;
 
 /// The wall clock.
 pub fn now() -> tierlock_policy::Time {

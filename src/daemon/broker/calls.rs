@@ -15,7 +15,8 @@ use tierlock_system::{now, text};
 
 use super::fleet;
 use super::peer::{Peer, Role};
-use crate::{Files, log, program};
+use crate::files::Files;
+use crate::{log, program};
 
 pub fn answer(files: &Files, peer: &Peer, call: Call) -> Result<Vec<u8>> {
     let engine = &files.engine();

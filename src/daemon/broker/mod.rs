@@ -22,7 +22,8 @@ use tierlock_engine::broker::{self, BUSY, CALL, DONE, LOGIN, MANNERS, REFUSED, S
 use tierlock_journal as journal;
 use tierlock_system::files;
 
-use crate::{Files, log};
+use crate::files::Files;
+use crate::log;
 use peer::{Limits, Peer};
 
 /// For a peer to send its request, and again to take its reply.

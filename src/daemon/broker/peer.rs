@@ -14,8 +14,9 @@ use tierlock_policy::{Account, Span, Time};
 use tierlock_relay_config::RELAY_USER;
 use tierlock_system::{now, text};
 
+use crate::files::Files;
 use crate::limit::PerMinute;
-use crate::{Files, locked};
+use crate::mutex::locked;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {

@@ -22,7 +22,7 @@ use tierlock_engine::Engine;
 use tierlock_policy::Time;
 use tierlock_system::now;
 
-use crate::Files;
+use crate::files::Files;
 use crate::log::{self, Outage};
 use blocks::Marks;
 use pace::{Pace, timed};

@@ -14,7 +14,9 @@ use super::metrics::Metrics;
 use super::notice::Notice;
 use super::startup;
 use super::wording::Context;
-use crate::{Files, fleet, locked};
+use crate::files::Files;
+use crate::fleet;
+use crate::mutex::locked;
 
 /// The settings as they were read at one moment, and what is made of them.
 pub struct Relay {

@@ -17,7 +17,7 @@ use tierlock_policy::Source;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::AbortHandle;
 
-use crate::locked;
+use crate::mutex::locked;
 
 const MOST_CONNECTIONS: usize = 256;
 const MOST_PER_PEER: usize = 64;

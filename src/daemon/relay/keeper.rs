@@ -10,7 +10,7 @@ use signal_hook::consts::SIGHUP;
 use tierlock_config::Document;
 use tierlock_relay_config::Settings;
 
-use crate::Files;
+use crate::files::Files;
 
 type Answer = Result<Document, String>;
 

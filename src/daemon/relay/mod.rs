@@ -26,8 +26,9 @@ use signal_hook::iterator::Signals;
 use tierlock_journal::Event;
 use tierlock_relay_config::Settings;
 
+use crate::files::Files;
 use crate::fleet::{Home, Member};
-use crate::{Files, log, state};
+use crate::{log, state};
 use current::{Current, Relay, sound_policy};
 use keeper::Keeper;
 use listeners::Listeners;

@@ -8,7 +8,8 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use tierlock_relay_config::DEFAULT_PATH;
 
-use crate::{Files, program};
+use crate::files::Files;
+use crate::program;
 
 const UNIT: &str = "tierlock-relay.service";
 /// Keys that begin so say when and how the service runs, and not what it may do.

@@ -32,13 +32,16 @@ pub struct Conversion {
 impl Faillock {
     pub fn conversion(&self, target: &Path) -> Result<Conversion> {
         let existing = text::decode(&read_file(target)?.unwrap_or_default());
-        let config = match target.exists() || target == Path::new(DEFAULT_PATH) {
-            true => Config::of(&Document::read(target, DEFAULT_PATH)?)?,
-            false => Config::default(),
+        let document = match target.exists() || target == Path::new(DEFAULT_PATH) {
+            true => Document::read(target, DEFAULT_PATH)?,
+            false => Document::default(),
         };
+        let config = Config::of(&document)?;
+        let has_rules =
+            document.file_of("preset").is_some() || keys(&config) != keys(&Config::default());
         // The sample has only comments and empty sections.
         let is_blank = |line: &str| line.trim().is_empty() || line.trim().starts_with(['#', '[']);
-        if existing.lines().all(is_blank) && keys(&config) == keys(&Config::default()) {
+        if existing.lines().all(is_blank) && !has_rules {
             let new_file = Some(self.policy().into());
             return Ok(Conversion { new_file, config, differences: self.differences() });
         }

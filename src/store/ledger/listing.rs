@@ -1,7 +1,4 @@
-//! Walks over many records, for the administrator's commands.
-//!
-//! A read starts over whenever a login commits, and in the end holds logins off. So a walk is a
-//! series of short reads, and holds nothing between them.
+//! Lists the records a slice at a time, and erases an account's.
 
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
@@ -10,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use tierlock_policy::{Account, AccountRecord, Scope, Source, SourceRecord, Subject, Tally};
 
 use super::{ACCOUNTS, Key, Ledger, SOURCES, UNKNOWN_NAMES};
+use crate::Result;
 use crate::file::{CAPACITY, unseal};
-use crate::{Reach, Result, Store};
 
 /// A slice ends at whichever comes first. It takes about a millisecond.
 const SLICE_RECORDS: usize = 64;
@@ -69,40 +66,6 @@ impl<T> Slice<T> {
     }
 }
 
-impl Store {
-    /// What `look` finds for each subject. Like any work, it does nothing but use the ledger.
-    pub fn walk<T>(
-        &self,
-        among: Among,
-        look: impl Fn(&mut Ledger, Listed) -> Result<Option<T>>,
-    ) -> impl Iterator<Item = Result<T>> {
-        Slice::chain(move |from| self.slice(among, from, &look))
-    }
-
-    /// Every account, unknown name and source that has a record.
-    pub fn subjects(&self) -> impl Iterator<Item = Result<Subject>> {
-        Among::ALL.into_iter().flat_map(|among| self.walk(among, |_, it| Ok(Some(it.subject))))
-    }
-
-    /// How many have a running lock.
-    pub fn count_locked(&self, among: Among) -> Result<usize> {
-        self.walk(among, |_, it| Ok(it.is_locked.then_some(1))).sum()
-    }
-
-    pub fn slice<T>(
-        &self,
-        among: Among,
-        from: &str,
-        look: impl Fn(&mut Ledger, Listed) -> Result<Option<T>>,
-    ) -> Result<Slice<T>> {
-        self.read(Reach::All, |ledger| {
-            let Slice { found, next } = ledger.list(among, from)?;
-            let found = found.into_iter().filter_map(|it| look(ledger, it).transpose());
-            Ok(Slice { found: found.collect::<Result<_>>()?, next })
-        })
-    }
-}
-
 impl Ledger<'_> {
     /// The scopes in which `subject` has a record.
     pub fn scopes(&self, subject: &Subject) -> Result<Vec<Scope>> {
@@ -140,7 +103,7 @@ impl Ledger<'_> {
         self.snapshot.used_bytes() + 2 * bytes as u64 <= CAPACITY / 8 * 5
     }
 
-    fn list(&self, among: Among, from: &str) -> Result<Slice<Listed>> {
+    pub(crate) fn list(&self, among: Among, from: &str) -> Result<Slice<Listed>> {
         let (records, next) = self.records_from(among.prefix(), from)?;
         let mut found: Vec<Listed> = Vec::new();
         let mut last_name = None;
@@ -206,7 +169,7 @@ impl Ledger<'_> {
         Ok((records, next))
     }
 
-    pub(super) fn keys(&self, prefix: &[u8]) -> Result<Vec<Vec<u8>>> {
+    pub(crate) fn keys(&self, prefix: &[u8]) -> Result<Vec<Vec<u8>>> {
         let edits = &self.pending_commit.edits;
         let mut keys = Vec::new();
         self.snapshot.scan(prefix, &mut |key, _| {

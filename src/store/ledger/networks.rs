@@ -4,10 +4,10 @@
 //! prefix lengths in use, so a login asks once for each length, however many networks are locked.
 
 use ipnet::IpNet;
-use tierlock_policy::{AccountRecord, Lock, Logins, Scope, Source, SourceRecord, Span};
+use tierlock_policy::{Lock, Scope, Source, SourceRecord};
 
-use super::{Key, Ledger, NETWORKS};
-use crate::{Among, Reach, Result, Store};
+use super::{Key, Ledger};
+use crate::Result;
 
 pub(crate) const PREFIXES: &[u8] = b"prefixes";
 
@@ -41,28 +41,5 @@ impl Ledger<'_> {
         let mut record = in_scope(Scope::Host)?;
         record.locks.extend(in_scope(Scope::Fleet)?.locks);
         Ok(record)
-    }
-}
-
-impl Store {
-    /// Where anyone has logged in from, and the networks that those logins vouch for.
-    pub fn known_networks(&self, familiar_for: Span) -> Result<Vec<IpNet>> {
-        let recent = |ledger: &Ledger, logins: Logins| -> Vec<IpNet> {
-            let visits = logins.iter().filter(|visit| ledger.now - visit.at < familiar_for);
-            visits.filter_map(|visit| visit.source.addresses()).collect()
-        };
-        let mut known = self.read(Reach::All, |ledger| {
-            let lists = ledger.keys(NETWORKS)?;
-            lists.iter().map(|key| Ok(recent(ledger, ledger.get(key)?))).collect::<Result<Vec<_>>>()
-        })?;
-        let of_accounts = self.walk(Among::Accounts, |ledger, listed| {
-            let mut places = Vec::new();
-            for key in ledger.keys(&Key::family(&listed.subject))? {
-                places.extend(recent(ledger, ledger.get::<AccountRecord>(&key)?.logins));
-            }
-            Ok(Some(places))
-        });
-        known.extend(of_accounts.collect::<Result<Vec<_>>>()?);
-        Ok(known.concat())
     }
 }

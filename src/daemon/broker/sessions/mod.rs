@@ -11,8 +11,9 @@ use tierlock_journal::{Event, Kind, Position};
 use tierlock_policy::Account;
 use tierlock_system::now;
 
+use crate::files::Files;
 use crate::follow::Follower;
-use crate::{Files, log, program};
+use crate::{log, program};
 
 pub struct Revoker(Follower);
 

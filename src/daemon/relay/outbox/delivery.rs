@@ -7,11 +7,12 @@ use tierlock_policy::Span;
 use tierlock_system::now;
 
 use super::Outbox;
+use crate::log;
+use crate::mutex::locked;
 use crate::relay::channels::Retry;
 use crate::relay::current::Current;
 use crate::relay::notice::{Channel, Notice};
 use crate::relay::unlock::Links;
-use crate::{locked, log};
 
 const GIVE_UP_AFTER: Span = Span(3 * Span::DAY.0);
 const HOOK_TRIES: u32 = 3;

@@ -22,7 +22,8 @@ use super::notice::{Channel, Notice, Topic};
 use crate::follow::Bookmark;
 use crate::limit::PerMinute;
 use crate::log::{self, Outage};
-use crate::{locked, state};
+use crate::mutex::locked;
+use crate::state;
 
 const MOST_PER_CHANNEL: usize = 1000;
 /// A position alone is saved no more often than this: reading the lines again sends nothing.

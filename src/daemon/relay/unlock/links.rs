@@ -13,9 +13,10 @@ use tierlock_relay_config::Settings;
 use tierlock_system::now;
 
 use super::page::Remark;
+use crate::mutex::locked;
 use crate::relay::current::Relay;
 use crate::relay::notice::{Channel, Notice, Topic};
-use crate::{locked, log, state};
+use crate::{log, state};
 
 const LINK_LIFE: Span = Span(2 * Span::HOUR.0);
 const CODE_LIFE: Span = Span(10 * Span::MINUTE.0);

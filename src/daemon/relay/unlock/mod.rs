@@ -21,7 +21,8 @@ use super::http::{Request, Response};
 use super::notice::Channel;
 use super::wording;
 use crate::limit::PerMinute;
-use crate::{locked, log};
+use crate::log;
+use crate::mutex::locked;
 use links::{Guess, Link};
 use page::{Form, Page, Remark};
 

@@ -99,9 +99,8 @@ fn a_failure_is_shown_in_the_circle_where_it_counts_today() {
     world.fail_code("alice", HOME);
     let shown = |world: &mut World| {
         world.with("alice", HOME, |it, attempt, _, now| {
-            let is_counting =
-                it.account.is_counting(&it.account.tally.failures[0], &attempt.rules, now);
-            (it.account.counters(&attempt.rules, now)[0].circle, is_counting)
+            let counter = it.account.counters(&attempt.rules, now).remove(0);
+            (counter.circle, counter.failures > 0)
         })
     };
     assert_eq!(shown(&mut world), (Strangers, true));
