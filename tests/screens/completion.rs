@@ -27,7 +27,7 @@ fn tab_offers_who_is_locked_and_the_names_of_events_and_presets() {
         ("reset --user ", &["alice"]),
         ("status ali", &["alice"]),
         ("reset --source ", &["198.51.100.77"]),
-        ("log --event SOURCE", &["SOURCE_LOCKED", "SOURCE_UNLOCKED"]),
+        ("log --event SOURCE", &["SOURCE_DROPPED", "SOURCE_LOCKED", "SOURCE_UNLOCKED"]),
         ("simulate --preset st", &["stig", "strict"]),
     ];
     for (line, expected) in lines {

@@ -149,6 +149,16 @@ fn after_the_move_it_says_that_the_owner_is_not_spared_and_one_command_mends_tha
 }
 
 #[test]
+fn a_drop_in_that_names_the_default_preset_is_a_policy() {
+    let Some(machine) = installed() else { return };
+    let stock = policy(&machine);
+    lay_out(&machine, RHEL);
+    machine.write("/etc/security/tierlock.d/50-site.toml", "preset = 'default'");
+    machine.sh("tierlock setup enable").ok();
+    assert_eq!(policy(&machine), stock);
+}
+
+#[test]
 fn a_preset_is_whole_on_a_host_that_had_pam_faillock() {
     let Some(machine) = installed() else { return };
     machine.set_policy("preset = 'public-server'");
