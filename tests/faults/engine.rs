@@ -5,9 +5,10 @@ use std::sync::{Arc, Mutex};
 
 use tierlock_config::Config;
 use tierlock_engine::broker::{self, BUSY, Channel, DEADLINE, DONE, Fault, HELD};
-use tierlock_engine::{Engine, Login, Reporter, Request, Step, Verdict};
+use tierlock_engine::{Engine, Failed, Login, Proof, Reporter, Request, Step, Verdict};
 use tierlock_journal::{Event, Kind};
-use tierlock_policy::Factor;
+use tierlock_policy::{Factor, Guess, Lock, Origin, Scope, Span, Subject, Target};
+use tierlock_store::{Change, Reach};
 use tierlock_tests::*;
 
 type Syslog = Arc<Mutex<Vec<String>>>;
@@ -17,6 +18,98 @@ fn engine_of(host: &Host) -> (Arc<Engine>, Syslog) {
     assert!(config.state_dir.starts_with(host.path("")));
     let lines = syslog.clone();
     (Engine::new(config, move |_, line| lines.lock().unwrap().push(line.into())).into(), syslog)
+}
+
+const PASSED: Step = Step::Succeed { passed_otp: false };
+
+/// As a user that every system has.
+fn begin(engine: &Arc<Engine>) -> Login {
+    let origin = Origin { address: HOME.parse().ok(), ..Origin::default() };
+    let request = Request { user: b"nobody".into(), origin, ..Request::default() };
+    Login::begin(engine.clone(), &request, Reporter::Module).unwrap()
+}
+
+fn take(engine: &Arc<Engine>, steps: &[Step]) -> Verdict {
+    let mut login = begin(engine);
+    steps.iter().map(|step| login.step(step)).fold(Verdict::OPEN, |_, verdict| verdict)
+}
+
+fn log_in(engine: &Arc<Engine>) {
+    take(
+        engine,
+        &[Step::Check, PASSED, Step::Admit(Proof::Answers { passed_otp: false, forgiven: 0 })],
+    );
+}
+
+fn forever() -> Lock {
+    Lock::manual(Target::Account, "root".into(), None, Span::FOREVER, START.parse().unwrap())
+}
+
+#[test]
+fn a_lock_that_begins_while_the_verifier_works_refuses_even_a_routine_login() {
+    let host = Host::new("");
+    let engine = engine_of(&host).0;
+    log_in(&engine);
+    let mut login = begin(&engine);
+    assert_eq!(login.step(&Step::Check), Verdict::OPEN);
+    let impose = Change::Impose(Subject::Account(engine.account(b"nobody").unwrap()), forever());
+    engine.store.change(Reach::All, |ledger| ledger.apply(&impose)).unwrap();
+    std::thread::sleep(std::time::Duration::from_millis(2));
+    assert!(login.step(&PASSED).refuses());
+}
+
+#[test]
+fn only_a_key_from_a_new_network_is_logged_as_making_neighbours() {
+    for (first_by_key, lines) in [(true, 1), (false, 0)] {
+        let host = Host::new("");
+        let engine = engine_of(&host).0;
+        let by_key = || drop(take(&engine, &[Step::CheckKey, Step::Admit(Proof::Key)]));
+        if first_by_key {
+            by_key()
+        } else {
+            log_in(&engine)
+        }
+        by_key();
+        assert_eq!(host.events("NEIGHBOURS_NOTED").len(), lines);
+    }
+}
+
+#[test]
+fn of_an_unreported_password_one_byte_is_kept() {
+    let host = Host::new("account.tiers = []\nsource.tiers = []");
+    let engine = engine_of(&host).0;
+    log_in(&engine);
+    for token in 0..8 {
+        let guess = Guess { is_unreported: true, ..Guess::default() };
+        take(&engine, &[Step::Fail(Failed { guess, reason: None, token: Some(token) })]);
+    }
+    let account = engine.account(b"nobody").unwrap();
+    let repeats =
+        engine.store.read(Reach::All, |it| it.account(&account, Scope::Host)).unwrap().repeats;
+    assert!(repeats.len() > 1 && repeats.iter().all(|it| it.digest < 256), "{repeats:?}");
+    assert_eq!(host.events("LOGIN_FAILED")[0]["reason"], "UNREPORTED");
+}
+
+#[test]
+fn where_nothing_can_be_written_on_error_decides_for_all_but_the_exempt() {
+    let exempt = "on_error = 'deny'\noverride = [{ users = ['nobody'], exempt = true }]";
+    for (policy, is_refused) in [("", false), ("on_error = 'deny'", true), (exempt, false)] {
+        let host = Host::new(policy);
+        host.write("run", "a file in the folder's place");
+        std::fs::create_dir_all(host.path("state/lock")).unwrap();
+        assert_eq!(take(&engine_of(&host).0, &[Step::Check]).refuses(), is_refused, "{policy}");
+    }
+}
+
+#[test]
+fn only_observe_mode_logs_whom_it_let_through_and_how() {
+    for (policy, reasons) in [("mode = 'observe'", json!(["NO_PASSWORD"])), ("", json!([]))] {
+        let host = Host::new(policy);
+        take(&engine_of(&host).0, &[Step::LetThrough { lock: forever(), by_key: true }]);
+        let logged =
+            host.events("LOGIN_WOULD_BE_REFUSED").into_iter().map(|it| it["reason"].clone());
+        assert_eq!(Value::from_iter(logged), reasons);
+    }
 }
 
 #[test]
@@ -59,8 +152,7 @@ fn of_what_the_journal_cannot_take_only_what_matters_waits_in_the_spill_area() {
 #[test]
 fn a_login_holds_its_answer_from_the_prompt_to_the_result() {
     let host = Host::new("");
-    let request = Request { user: b"nobody-at-all".into(), ..Request::default() };
-    let mut login = Login::begin(engine_of(&host).0, &request, Reporter::Module).unwrap();
+    let mut login = begin(&engine_of(&host).0);
     let holds = [Step::Check, Step::Answer(Factor::Password), Step::Verified, Step::Withdraw]
         .map(|step| login.step(&step) == Verdict::OPEN && login.holds_an_answer());
     assert_eq!(holds, [false, true, true, false]);
