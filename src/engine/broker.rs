@@ -47,31 +47,18 @@ pub const LONGEST_MESSAGE: usize = 4 << 20;
 
 type Result<T> = std::result::Result<T, Fault>;
 
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
 pub enum Fault {
+    #[error("cannot reach the broker at {}: it is not running", .0.display())]
     NotRunning(PathBuf),
+    #[error("cannot reach the broker at {}: {}", .0.display(), .1)]
     Unreachable(PathBuf, io::Error),
+    #[error("the broker refused: {0}")]
     Refused(String),
+    #[error("the broker is busy with this user's other requests")]
     Crowded,
+    #[error("the broker does not serve this user")]
     Unserved,
-}
-
-impl std::error::Error for Fault {}
-
-impl std::fmt::Display for Fault {
-    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        match self {
-            Fault::NotRunning(path) => {
-                write!(f, "cannot reach the broker at {}: it is not running", path.display())
-            }
-            Fault::Unreachable(path, error) => {
-                write!(f, "cannot reach the broker at {}: {error}", path.display())
-            }
-            Fault::Refused(why) => write!(f, "the broker refused: {why}"),
-            Fault::Crowded => write!(f, "the broker is busy with this user's other requests"),
-            Fault::Unserved => write!(f, "the broker does not serve this user"),
-        }
-    }
 }
 
 impl Fault {

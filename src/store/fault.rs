@@ -2,36 +2,20 @@
 
 pub type Result<T> = std::result::Result<T, Fault>;
 
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
 pub enum Fault {
-    System(tierlock_system::Fault),
+    #[error(transparent)]
+    System(#[from] tierlock_system::Fault),
+    #[error("another process is holding the store")]
     Busy,
+    #[error("the store is damaged ({0})")]
     Damaged(&'static str),
+    #[error(
+        "the store has format {found}, and this version reads format {known}: upgrade tierlock"
+    )]
     NewerFormat { found: u32, known: u32 },
+    #[error("cannot write the store: {0}")]
     Lmdb(String),
-}
-
-impl std::error::Error for Fault {}
-
-impl std::fmt::Display for Fault {
-    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        match self {
-            Fault::System(fault) => fault.fmt(f),
-            Fault::Busy => write!(f, "another process is holding the store"),
-            Fault::Damaged(how) => write!(f, "the store is damaged ({how})"),
-            Fault::NewerFormat { found, known } => write!(
-                f,
-                "the store has format {found}, and this version reads format {known}: upgrade tierlock"
-            ),
-            Fault::Lmdb(error) => write!(f, "cannot write the store: {error}"),
-        }
-    }
-}
-
-impl From<tierlock_system::Fault> for Fault {
-    fn from(fault: tierlock_system::Fault) -> Fault {
-        Fault::System(fault)
-    }
 }
 
 impl Fault {

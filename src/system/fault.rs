@@ -7,23 +7,12 @@ use nix::errno::Errno;
 
 pub type Result<T> = std::result::Result<T, Fault>;
 
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
 pub enum Fault {
+    #[error("cannot {action} {}: {error}", path.display())]
     Io { action: &'static str, path: PathBuf, error: io::Error },
+    #[error("cannot read the user database: {0}")]
     Users(Errno),
-}
-
-impl std::error::Error for Fault {}
-
-impl std::fmt::Display for Fault {
-    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        match self {
-            Fault::Io { action, path, error } => {
-                write!(f, "cannot {action} {}: {error}", path.display())
-            }
-            Fault::Users(errno) => write!(f, "cannot read the user database: {errno}"),
-        }
-    }
 }
 
 impl Fault {
