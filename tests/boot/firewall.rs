@@ -21,7 +21,9 @@ fn the_firewalls_unit_drops_a_guesser_at_a_socket_units_port_and_comes_back_afte
     guest.set_policy("source.tiers = [{ failures = 2, within = \"1h\", lock = \"1h\" }]");
     guest.sh(WIRING).ok();
     guest.sh(SOCKET).ok();
-    guest.sh("systemctl enable --now nftables tierlock-firewall").ok();
+    let enable =
+        "systemctl enable --now nftables; tierlock setup enable --preset public-server --firewall";
+    assert!(guest.sh(enable).ok().ends_with("changed: tierlock is on\n"));
     guest.take(&[
         a_guesser_is_dropped_and_logged,
         Guest::assert_healthy,
@@ -35,6 +37,9 @@ fn the_firewalls_unit_drops_a_guesser_at_a_socket_units_port_and_comes_back_afte
     guest.assert_healthy();
     guest.sh(&format!("tierlock reset --source {STRANGER}")).ok();
     guest.wait_until(&ssh("alice", PASSWORD));
+    guest.sh("tierlock setup disable").ok();
+    assert_lacks(guest.sh("nft list tables").ok(), "tierlock");
+    assert_eq!(guest.sh("systemctl is-enabled tierlock-firewall").stdout, "disabled\n");
 }
 
 fn ssh(user: &str, password: &str) -> String {

@@ -375,3 +375,14 @@ fn a_locker_that_cannot_read_the_policy_gets_its_mode_and_messages_from_the_brok
     machine.logged("event=LOGIN_WOULD_BE_REFUSED");
     assert_lacks(machine.syslog(), "using the defaults");
 }
+
+#[test]
+fn under_public_server_a_services_bots_shut_out_their_own_addresses_alone() {
+    let Some((host, _broker)) = with_broker("preset = \"public-server\"") else { return };
+    let database = |n: u32| host.login("bob").from(format!("203.0.{n}.7")).as_uid(POSTGRES);
+    for bot in 1..=3 {
+        database(bot).fail(4);
+        database(bot).assert_refused();
+    }
+    database(4).assert_open();
+}
