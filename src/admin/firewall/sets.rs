@@ -59,13 +59,31 @@ impl Sets {
         Ok(generation.wrapping_sub(self.commits))
     }
 
-    /// None may overlap one that is there.
-    pub fn add(&mut self, networks: &[(IpNet, Dropped)]) -> io::Result<()> {
-        self.change(networks, NfTablesMessage::NewSetElement, NLM_F_CREATE | NLM_F_EXCL)
-    }
-
-    pub fn remove(&mut self, networks: &[(IpNet, Dropped)]) -> io::Result<()> {
-        self.change(networks, NfTablesMessage::DeleteSetElement, 0)
+    /// None of `new` may overlap one that stays. A small change is one transaction, so that an
+    /// address whose drop is lengthened is not let in for a moment.
+    pub fn change(
+        &mut self,
+        gone: &[(IpNet, Dropped)],
+        new: &[(IpNet, Dropped)],
+    ) -> io::Result<()> {
+        let deletions = batches(gone).map(|it| (NfTablesMessage::DeleteSetElement(it), 0));
+        let additions =
+            batches(new).map(|it| (NfTablesMessage::NewSetElement(it), NLM_F_CREATE | NLM_F_EXCL));
+        let together = if gone.len() + new.len() <= NETWORKS_PER_BATCH { usize::MAX } else { 1 };
+        let mut requests = deletions.chain(additions).peekable();
+        while requests.peek().is_some() {
+            let mut transaction = encode(ControlMessage::BatchBegin, 0);
+            let mut parts = requests.by_ref().take(together).peekable();
+            while let Some((request, flags)) = parts.next() {
+                // Errors are answered anyway.
+                let ack = if parts.peek().is_none() { NLM_F_ACK } else { 0 };
+                transaction.extend(encode(request, flags | ack));
+            }
+            transaction.extend(encode(ControlMessage::BatchEnd, 0));
+            self.exchange(&transaction, 0, |_| ())?;
+            self.commits = self.commits.wrapping_add(1);
+        }
+        Ok(())
     }
 
     pub fn list(&mut self) -> io::Result<BTreeMap<IpNet, Dropped>> {
@@ -89,26 +107,6 @@ impl Sets {
             std::iter::successors(Some(first.into()), IpNet::supernet).take_while(fits).last()
         };
         Ok(starts.into_iter().filter_map(|(first, it)| Some((network_from(first)?, it))).collect())
-    }
-
-    fn change(
-        &mut self,
-        networks: &[(IpNet, Dropped)],
-        kind: fn(SetElementMessage) -> NfTablesMessage,
-        flags: u16,
-    ) -> io::Result<()> {
-        let families = networks.chunk_by(|a, b| a.0.addr().is_ipv4() == b.0.addr().is_ipv4());
-        for batch in families.flat_map(|family| family.chunks(NETWORKS_PER_BATCH)) {
-            let elements = batch.iter().flat_map(elements_of).collect();
-            let transaction = [
-                encode(ControlMessage::BatchBegin, 0),
-                encode(kind(message(batch[0].0.addr().is_ipv4(), elements)), flags | NLM_F_ACK),
-                encode(ControlMessage::BatchEnd, 0),
-            ];
-            self.exchange(&transaction.concat(), 0, |_| ())?;
-            self.commits = self.commits.wrapping_add(1);
-        }
-        Ok(())
     }
 
     /// Gives `take` the answers' attributes of one kind. The kernel has them ready when a call
@@ -148,6 +146,14 @@ fn encode(content: impl Into<NetfilterMessageInner>, flags: u16) -> Vec<u8> {
     let mut bytes = vec![0; message.buffer_len()];
     message.serialize(&mut bytes);
     bytes
+}
+
+fn batches(networks: &[(IpNet, Dropped)]) -> impl Iterator<Item = SetElementMessage> {
+    let families = networks.chunk_by(|a, b| a.0.addr().is_ipv4() == b.0.addr().is_ipv4());
+    let batches = families.flat_map(|family| family.chunks(NETWORKS_PER_BATCH));
+    batches.map(|batch| {
+        message(batch[0].0.addr().is_ipv4(), batch.iter().flat_map(elements_of).collect())
+    })
 }
 
 fn message(is_ipv4: bool, elements: Vec<Element>) -> SetElementMessage {

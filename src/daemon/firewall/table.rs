@@ -108,8 +108,7 @@ impl Installed {
         let is_running = |(_, dropped): &(IpNet, Dropped)| dropped.until > now;
         gone.retain(is_running);
         new.retain(is_running);
-        self.sets.remove(&gone)?;
-        Ok(self.sets.add(&new)?)
+        Ok(self.sets.change(&gone, &new)?)
     }
 }
 

@@ -19,6 +19,8 @@ fn in_an_unprivileged_container_thousands_of_locks_arrive_and_a_change_is_sent_a
          tierlock lock --source {STRANGER}; until_it_is 6003
          tierlock reset --source 198.19.0.7; until_it_is 6002
          tierlock lock --source 198.19.0.7; until_it_is 6003
+         tierlock lock --source 198.19.0.8 --for 9d
+         timeout 30 sh -c 'until nft list table inet tierlock | grep -q \"198.19.0.8 timeout 8d\"; do :; done'
          tierlock reset --source - </root/list; until_it_is 1
          test \"$(table)\" = \"$before\"; kill $!"
     );
