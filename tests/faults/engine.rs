@@ -223,3 +223,15 @@ fn a_message_may_be_as_long_as_the_limit_and_no_longer() {
     });
     assert_eq!(is_read, [false, true, true]);
 }
+
+#[test]
+fn a_thread_with_several_handles_waits_for_other_threads_and_never_for_itself() {
+    let host = Host::new("account.tiers = [{ failures = 1, lock = '1m' }]");
+    let (engine, syslog) = engine_of(&host);
+    let answer = |login: &mut Login| login.step(&Step::Answer(Factor::Password));
+    let mut own = [begin(&engine), begin(&engine)];
+    assert_eq!(own.each_mut().map(answer), [Verdict::OPEN; 2]);
+    assert!(own.iter().all(Login::holds_an_answer) && syslog.lock().unwrap().is_empty());
+    let other = std::thread::scope(|scope| scope.spawn(|| answer(&mut begin(&engine))).join());
+    assert_eq!(other.unwrap(), Verdict::Wait);
+}
