@@ -40,6 +40,7 @@ pub struct Patient<'a> {
 /// The faults that leave this host's logins unguarded. Finding them takes no privilege.
 pub fn gaps(engine: &Engine, stacks: &Stacks) -> Vec<Finding> {
     let mut findings = judge::check(stacks, engine.config.is_enforcing());
+    findings.extend(tierlock_setup::libpam::check(stacks).into_iter().flatten());
     findings.extend(sshd_faults());
     findings.extend(firewall::stopped(engine));
     findings.retain(Finding::is_fault);

@@ -226,6 +226,11 @@ fn neither_monitor_nor_check_nor_setup_calls_an_unguarded_host_well() {
     let check = || machine.sh("tierlock check bob --from 192.0.2.9");
     assert_has(monitor(), "TIERLOCK OK");
 
+    let module = "$(find /usr/lib -name pam_tierlock.so)";
+    machine.sh(&format!("cp {module} /root/whole; truncate -s 100 {module}")).ok();
+    assert_has(monitor(), "CRITICAL - libpam cannot load");
+    machine.sh(&format!("cp /root/whole {module}")).ok();
+
     machine.write("/etc/ssh/sshd_config", "UsePAM no\n");
     assert_has(monitor(), "CRITICAL - sshd does not use PAM");
     for flag in ["", "--dry-run"] {
